@@ -1,0 +1,9 @@
+// What a sink module of the user's own is written against.
+export { NotDeliveredError, RejectedTicksError, type Sink } from "./delivery/sink.js";
+export type { AppSample } from "./model/series/app.js";
+export type { CollectorSample } from "./model/series/collector.js";
+export type { HostSample } from "./model/series/host.js";
+export type { ProcessSample } from "./model/series/process.js";
+export type { BeamProcessSample, RuntimeSample } from "./model/series/runtime.js";
+export type { ThreadSample, WaitChannelSample } from "./model/series/thread.js";
+export type { Origin, ProcessInfo, Tick, TickEvent } from "./model/tick.js";

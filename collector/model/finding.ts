@@ -1,0 +1,9 @@
+/** One line of `proctrail doctor`, or a warning at start-up. */
+export interface Finding {
+  /** What was examined, such as `processes` or `TLS`. */
+  readonly topic: string;
+  readonly level: "ok" | "warning" | "error";
+  readonly message: string;
+  /** What to do about it; null when all is well. */
+  readonly remedy: string | null;
+}

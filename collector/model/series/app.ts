@@ -1,0 +1,25 @@
+import { level, peak, type RowOf, rate, type Series } from "../fields.js";
+
+/** The row that holds the applications beyond the cap, so that the rows still add up. */
+export const OTHER_APP = "other";
+
+export const APP_SERIES = {
+  view: "app_samples",
+  keys: { app: "text" },
+  fields: {
+    cpuCores: rate("cores", "CPU of all its processes, exited children included."),
+    peakCpuCores: peak("cores", "cpuCores"),
+    childCpuCores: rate("cores", "The part of cpu_cores that exited children used."),
+    memoryBytes: level("bytes", "Its processes' private memory plus the largest shared part among them."),
+    peakMemoryBytes: peak("bytes", "memoryBytes"),
+    growthBytesPerS: rate("bytesPerS", "Change of memory_bytes."),
+    readBytesPerS: rate("bytesPerS", "Read from storage, by the processes whose I/O can be read."),
+    writeBytesPerS: rate("bytesPerS", "Written to storage, by the processes whose I/O can be read."),
+    backlogBytes: level("bytes", "Bytes in its sockets that it has not read."),
+    fdCount: level("count", "Open descriptors."),
+    processCount: level("count", "Processes."),
+    threadCount: level("count", "Threads."),
+  },
+} as const satisfies Series;
+
+export type AppSample = RowOf<typeof APP_SERIES>;
