@@ -1,0 +1,22 @@
+import type { Command } from "../command.js";
+
+interface CommandEntry {
+  readonly summary: string;
+  load(): Promise<{ command: Command }>;
+}
+
+/** Only the command that is called gets loaded, since every module counts against the collector's memory. */
+export const COMMANDS: Readonly<Record<string, CommandEntry>> = {
+  run: { summary: "Record until stopped", load: () => import("./run.js") },
+  top: { summary: "Show the busiest processes at a moment or over a window", load: () => import("./top.js") },
+  apps: { summary: "Show the totals per application", load: () => import("./apps.js") },
+  history: { summary: "Show a process or an application over time", load: () => import("./history.js") },
+  threads: { summary: "Show where a process's threads spent their time", load: () => import("./threads.js") },
+  events: { summary: "List alarms, starts, ends and status changes", load: () => import("./events.js") },
+  explain: { summary: "Say what changed at a moment, and who did it", load: () => import("./explain.js") },
+  report: { summary: "Write a time range as one HTML file", load: () => import("./report.js") },
+  migrate: { summary: "Create or upgrade the schema and roles", load: () => import("./migrate.js") },
+  maintain: { summary: "Make partitions, pack and expire history", load: () => import("./maintain.js") },
+  doctor: { summary: "Check the set-up, and say how to fix it", load: () => import("./doctor.js") },
+  demo: { summary: "Run known workloads to look at", load: () => import("./demo.js") },
+};

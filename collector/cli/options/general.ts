@@ -1,0 +1,36 @@
+import { hostname } from "node:os";
+import { cleanText } from "../../model/text.js";
+import { type OptionGroup, option, optional, ValueError } from "../config/option.js";
+import { choice, path, quote, refine, text } from "../config/values.js";
+
+const MAX_HOST_LENGTH = 253;
+
+const hostName = refine(text("name"), (name) => {
+  if (cleanText(name, MAX_HOST_LENGTH) === name) return name;
+  throw new ValueError(`${quote(name)} cannot name a host`, `Use at most ${MAX_HOST_LENGTH} printable characters.`);
+});
+
+export const GENERAL_OPTIONS = {
+  title: "General",
+  options: {
+    configFile: optional({ name: "config", type: path("file"), unset: "none", help: "A YAML file of options." }),
+    host: option({
+      name: "host",
+      type: hostName,
+      default: { description: "the host name", compute: hostname },
+      help: "The name under which samples are stored, or the host to read.",
+    }),
+    logLevel: option({
+      name: "log-level",
+      type: choice(["debug", "info", "warn", "error", "silent"]),
+      default: "info",
+      help: "The least severe messages to log.",
+    }),
+    logFormat: option({
+      name: "log-format",
+      type: choice(["auto", "json", "text"]),
+      default: "auto",
+      help: "`auto` is text on a terminal and JSON elsewhere.",
+    }),
+  },
+} satisfies OptionGroup;

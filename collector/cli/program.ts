@@ -1,0 +1,98 @@
+import { createRequire } from "node:module";
+import type { Command as Parser } from "commander";
+import type { Command } from "./command.js";
+import { COMMANDS } from "./commands/index.js";
+import { loadConfig, OPTIONS } from "./config/config.js";
+import { type Option, type RawValue, variableName } from "./config/option.js";
+import { flagSource, resolveOptions } from "./config/resolve.js";
+import { strayVariables } from "./config/stray-variables.js";
+import { createLogger } from "./logger.js";
+import { GENERAL_OPTIONS } from "./options/general.js";
+import { print } from "./output/print.js";
+import { packageVersion } from "./version.js";
+
+// Importing a CommonJS package would start Node's export scanner, which costs megabytes that are never given back.
+const commander: typeof import("commander") = createRequire(import.meta.url)("commander");
+
+const FOOTER = `
+Start with \`proctrail run\`, then ask \`proctrail top\` or \`proctrail explain --at 03:12\`.
+\`proctrail <command> --help\` lists a command's options.`;
+
+/** Runs a command line, and resolves to the exit code. */
+export async function runProgram(args: readonly string[]): Promise<number> {
+  const program = new commander.Command("proctrail")
+    .description("top with a memory: records the busiest processes into Postgres, and reads them back")
+    .version(packageVersion())
+    .configureHelp({ minWidthToWrap: 30 })
+    .enablePositionalOptions()
+    .configureOutput({
+      writeOut: (text) => void print(text.trimEnd()),
+      outputError: (message, write) => write(message.replace(/^error:/, "proctrail:")),
+    })
+    .showHelpAfterError("Add --help to see the usage.")
+    .addHelpText("after", FOOTER)
+    .exitOverride();
+
+  let exitCode = 0;
+  const called = args[0] === "help" ? args[1] : args[0];
+  for (const [name, { summary, load }] of Object.entries(COMMANDS)) {
+    const parser = program.command(name).description(summary);
+    if (name !== called) continue;
+    const { command } = await load();
+    const flags = declare(parser, command);
+    parser.action(async () => {
+      exitCode = await invoke(command, flags, parser.args);
+    });
+  }
+
+  try {
+    await program.parseAsync(args, { from: "user" });
+  } catch (error) {
+    if (!(error instanceof commander.CommanderError)) throw error;
+    return error.exitCode === 0 ? 0 : 2;
+  }
+  return exitCode;
+}
+
+async function invoke(command: Command, flags: ReadonlyMap<string, RawValue>, operands: string[]): Promise<number> {
+  const ownFlags = resolveOptions(command.flags ?? {}, [flagSource(flags)]).values;
+  const { values: config, given } = await loadConfig(flags, process.env);
+  const logger = createLogger(config);
+  const variables = Object.values(OPTIONS).map(({ name }) => variableName(name));
+  for (const { name, nearest } of strayVariables(process.env, variables)) {
+    logger.warn(`${name} is not an option, and is ignored.${nearest ? ` Did you mean ${nearest}?` : ""}`);
+  }
+  return (await command.run({ config, given, flags: ownFlags, operands, logger })) ?? 0;
+}
+
+/** Tells the parser what the command takes. The map fills with the flags' values as they are parsed. */
+function declare(parser: Parser, command: Command): ReadonlyMap<string, RawValue> {
+  const flags = new Map<string, RawValue>();
+  for (const [syntax, help] of Object.entries(command.operands ?? {})) parser.argument(syntax, help);
+  for (const option of Object.values(command.flags ?? {})) declareFlag(parser, option, "Options:", flags);
+  for (const { title, options } of new Set([...command.groups, GENERAL_OPTIONS])) {
+    for (const option of Object.values(options)) declareFlag(parser, option, `${title}:`, flags);
+  }
+  if (command.examples) parser.addHelpText("after", ["\nExamples:", ...command.examples].join("\n  "));
+  return flags;
+}
+
+function declareFlag(parser: Parser, option: Option<unknown>, heading: string, flags: Map<string, RawValue>): void {
+  const { name, short, type, help, defaultDescription } = option;
+  const isSwitch = type.form === "switch";
+  const isOnByDefault = isSwitch && option.defaultValue() === true;
+  const syntax = `${short ? `-${short}, ` : ""}--${name}${isSwitch ? "" : ` <${type.placeholder}>`}`;
+  const notes = [
+    type.form === "list" ? " May be repeated." : "",
+    isOnByDefault ? ` On unless --no-${name} is given.` : "",
+    isSwitch || defaultDescription === "none" ? "" : ` Default: ${defaultDescription}.`,
+  ];
+  parser.addOption(new commander.Option(syntax, (help + notes.join("")).replaceAll("`", "")).helpGroup(heading));
+  parser.on(`option:${name}`, (value: string) => {
+    const earlier = (flags.get(name) ?? []) as readonly RawValue[];
+    flags.set(name, isSwitch ? "on" : type.form === "list" ? [...earlier, value] : value);
+  });
+  if (!isSwitch) return;
+  parser.addOption(new commander.Option(`--no-${name}`).hideHelp());
+  parser.on(`option:no-${name}`, () => flags.set(name, "off"));
+}
