@@ -1,0 +1,103 @@
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { existsSync, mkdtempSync, readFileSync, rmSync } from "node:fs";
+import { open } from "node:fs/promises";
+import { type AddressInfo, connect, createServer, type Socket } from "node:net";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import type { Resource } from "./pace.js";
+
+const OWN_STAT = "/proc/self/stat";
+const CLOCK_TICKS_PER_S = 100;
+const CHILD_SCRIPT = "i=0; while [ $i -lt 3000 ]; do i=$((i + 1)); done";
+
+/** The process's own CPU seconds. */
+export function ownCpu(): Resource {
+  return {
+    used() {
+      const { user, system } = process.cpuUsage();
+      return (user + system) / 1e6;
+    },
+    use() {
+      const untilMs = performance.now() + 0.25;
+      while (performance.now() < untilMs) Math.random();
+    },
+  };
+}
+
+/** CPU seconds of children that have exited. Where there is no /proc, their lifetimes stand in for that. */
+export function childCpu(): Resource {
+  const hasProc = existsSync(OWN_STAT);
+  let livedS = 0;
+  return {
+    used() {
+      if (!hasProc) return livedS;
+      const stat = readFileSync(OWN_STAT, "latin1");
+      const [userTicks, systemTicks] = stat
+        .slice(stat.lastIndexOf(")") + 2)
+        .split(" ")
+        .slice(13, 15);
+      return (Number(userTicks) + Number(systemTicks)) / CLOCK_TICKS_PER_S;
+    },
+    async use() {
+      const startMs = performance.now();
+      const command = process.platform === "win32" ? "exit" : CHILD_SCRIPT;
+      await once(spawn(command, { shell: true, stdio: "ignore" }), "exit");
+      livedS += (performance.now() - startMs) / 1000;
+    },
+  };
+}
+
+/** Bytes of memory that are never given back. */
+export function leakedMemory(limitBytes: number, atLimit: () => void): Resource {
+  const chunkBytes = 32 * 1024;
+  const chunks: Buffer[] = [];
+  const used = (): number => chunks.length * chunkBytes;
+  return {
+    used,
+    use() {
+      if (used() >= limitBytes) atLimit();
+      // Pages of zeros would not become resident.
+      chunks.push(Buffer.alloc(chunkBytes, 0xa5));
+    },
+  };
+}
+
+/** Bytes written through to the disk. */
+export async function diskWrites(): Promise<Resource> {
+  const block = Buffer.alloc(16 * 1024, 0xa5);
+  const directory = mkdtempSync(join(tmpdir(), "proctrail-demo-"));
+  const file = await open(join(directory, "block"), "w");
+  // An open file outlives its name, so nothing is left behind however the process ends.
+  rmSync(directory, { recursive: true });
+  let writtenBytes = 0;
+  return {
+    used: () => writtenBytes,
+    async use() {
+      await file.write(block, 0, block.length, 0);
+      await file.datasync();
+      writtenBytes += block.length;
+    },
+  };
+}
+
+/** Bytes sent over a loopback connection whose other end reads only while `isReading` says so. */
+export async function tcpTraffic(isReading: () => boolean): Promise<Resource> {
+  const message = Buffer.alloc(2048, 0xa5);
+  // With the default, Node would read 64 KiB ahead while paused, and the kernel would show no backlog.
+  const server = createServer({ highWaterMark: 1 }).listen(0, "127.0.0.1");
+  await once(server, "listening");
+  const sender = connect((server.address() as AddressInfo).port, "127.0.0.1").setNoDelay();
+  const [receiver] = (await once(server, "connection")) as [Socket];
+  server.close();
+  let sentBytes = 0;
+  return {
+    used: () => sentBytes,
+    use() {
+      if (isReading()) receiver.resume();
+      else receiver.pause();
+      if (!sender.writableNeedDrain) sender.write(message);
+      sentBytes += message.length;
+    },
+  };
+}
