@@ -1,0 +1,85 @@
+import stringWidth from "string-width";
+import { cleanText } from "../../model/text.js";
+import { bold, outputWidth } from "./terminal.js";
+
+export interface Column<Row> {
+  readonly header: string;
+  /** Null is shown as a dash. */
+  cell(row: Row): string | null;
+  readonly align?: "right";
+  /** Lets a narrow terminal cut the column down to this width. */
+  readonly minWidth?: number;
+  /** Lets a narrow terminal leave the column out. The highest number goes first. */
+  readonly dropOrder?: number;
+  /** Leaves the column out when no row has a value for it. */
+  readonly hideEmpty?: boolean;
+}
+
+interface Layout<Row> {
+  readonly column: Column<Row>;
+  readonly cells: readonly string[];
+  width: number;
+}
+
+const GAP = "  ";
+const MAX_CELL_LENGTH = 4096;
+
+/** Aligned lines that fit the width as far as the columns allow. Cells may hold any outside text. */
+export function renderTable<Row>(columns: readonly Column<Row>[], rows: readonly Row[], width = outputWidth()): string {
+  const layouts = columns.flatMap((column): Layout<Row>[] => {
+    const values = rows.map((row) => column.cell(row));
+    if (column.hideEmpty && values.every((value) => value === null)) return [];
+    const cells = [column.header, ...values.map((value) => cleanText(value ?? "-", MAX_CELL_LENGTH))];
+    return [{ column, cells, width: cells.reduce((widest, cell) => Math.max(widest, widthOf(cell)), 0) }];
+  });
+  const fitted = fit(layouts, width);
+  const line = (index: number): string =>
+    fitted
+      .map((layout) => pad(layout.cells[index] ?? "", layout))
+      .join(GAP)
+      .trimEnd();
+  return [bold(line(0)), ...rows.map((_row, index) => line(index + 1))].join("\n");
+}
+
+function fit<Row>(all: Layout<Row>[], width: number): Layout<Row>[] {
+  const least = (layout: Layout<Row>): number => Math.min(layout.width, layout.column.minWidth ?? layout.width);
+  const total = (layouts: Layout<Row>[], measure: (layout: Layout<Row>) => number): number =>
+    layouts.reduce((sum, layout) => sum + measure(layout) + GAP.length, -GAP.length);
+
+  let kept = all;
+  const droppable = all.filter(({ column }) => column.dropOrder !== undefined);
+  for (const layout of droppable.sort((a, b) => Number(b.column.dropOrder) - Number(a.column.dropOrder))) {
+    if (total(kept, least) > width) kept = kept.filter((other) => other !== layout);
+  }
+  for (let excess = total(kept, (layout) => layout.width) - width; excess > 0; excess--) {
+    const [widest] = kept.filter((layout) => layout.width > least(layout)).sort((a, b) => b.width - a.width);
+    if (!widest) break;
+    widest.width--;
+  }
+  return kept;
+}
+
+function pad<Row>(cell: string, { column, width }: Layout<Row>): string {
+  const text = widthOf(cell) > width ? cut(cell, width) : cell;
+  const padding = " ".repeat(width - widthOf(text));
+  return column.align === "right" ? padding + text : text + padding;
+}
+
+function cut(text: string, width: number): string {
+  if (isNarrow(text)) return `${text.slice(0, width - 1)}…`;
+  let kept = "";
+  for (const { segment } of new Intl.Segmenter().segment(text)) {
+    if (widthOf(`${kept}${segment}…`) > width) break;
+    kept += segment;
+  }
+  return `${kept}…`;
+}
+
+/** ASCII and our own symbols take a column each, and measuring them properly would take most of a command's time. */
+function isNarrow(text: string): boolean {
+  return /^[ -~▁-█·…]*$/.test(text);
+}
+
+function widthOf(text: string): number {
+  return isNarrow(text) ? text.length : stringWidth(text);
+}
