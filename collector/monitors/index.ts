@@ -1,0 +1,29 @@
+import type { Stage } from "../model/stage.js";
+import { cpuThrottlingMonitor } from "./cpu-throttling.js";
+import { MemoryLeakMonitor } from "./memory-leak.js";
+import { NotableProcessMonitor } from "./notable-processes.js";
+import { oomKillMonitor } from "./oom-kill.js";
+import { processCountMonitor } from "./process-count.js";
+import { RestartLoopMonitor } from "./restart-loop.js";
+import { suspectProcessMonitor } from "./suspect-process.js";
+import { suspicions } from "./suspicions.js";
+import type { Thresholds } from "./thresholds.js";
+
+export interface MonitorContext {
+  readonly pins: readonly RegExp[];
+  /** The collector's pid as the proc root numbers it; null when it is not in view. */
+  readonly collectorPid: number | null;
+}
+
+/** Every monitor that is not turned off. */
+export function createMonitors(thresholds: Thresholds, { pins, collectorPid }: MonitorContext): Stage[] {
+  return [
+    thresholds.processCount > 0 && processCountMonitor(thresholds),
+    ...suspicions(thresholds).map((suspicion) => suspectProcessMonitor(suspicion, thresholds.clearS)),
+    thresholds.leakWindowS > 0 && thresholds.leakGrowthBytes > 0 && new MemoryLeakMonitor(thresholds),
+    thresholds.restartCount > 0 && thresholds.restartWindowS > 0 && new RestartLoopMonitor(thresholds, collectorPid),
+    oomKillMonitor(),
+    thresholds.throttledShare > 0 && cpuThrottlingMonitor(thresholds),
+    thresholds.notableAfterS > 0 && new NotableProcessMonitor(thresholds.notableAfterS, pins),
+  ].filter((monitor) => monitor !== false);
+}

@@ -1,0 +1,172 @@
+import { describeProcess } from "../model/describe.js";
+import { formatBytes, formatDuration } from "../model/format.js";
+import type { HostSample } from "../model/series/host.js";
+import type { ProcessSample } from "../model/series/process.js";
+import type { Observation, Stage } from "../model/stage.js";
+import type { ProcessInfo, Tick } from "../model/tick.js";
+import { type Alarm, Conditions } from "./conditions.js";
+import { findProcess } from "./events.js";
+import { type Growth, MemoryTrend, SEGMENTS_PER_WINDOW } from "./memory-trend.js";
+import type { Thresholds } from "./thresholds.js";
+
+const MAX_TRACKED = 256;
+const MAX_WATCHED = 8;
+
+/**
+ * Growth is a leak only if it would reach the limit within this many windows. So a minute of growth is enough when
+ * hours are left, while a process with weeks left must first keep growing for an hour.
+ */
+const HORIZON_WINDOWS = 500;
+
+interface Tracked {
+  process: ProcessInfo;
+  sample: ProcessSample;
+  seenAtS: number;
+  trend: MemoryTrend;
+  leak: { readonly growth: Growth; readonly alarm: Alarm } | null;
+}
+
+/** Processes whose memory grows steadily. */
+export class MemoryLeakMonitor implements Stage {
+  readonly #thresholds: Thresholds;
+  readonly #tracked = new Map<number, Tracked>();
+  // The window is both the wait before the start and the wait before the clearing.
+  readonly #conditions = new Conditions({ kind: "memory_leak", sustainS: 0, clearS: 0, followsProcess: true });
+  #leaking: Tracked[] = [];
+  #watchedPids: number[] = [];
+  #nowS = 0;
+  #segmentCount = 0;
+  #segmentAgeS = 0;
+
+  constructor(thresholds: Thresholds) {
+    this.#thresholds = thresholds;
+  }
+
+  wantedPids(): number[] {
+    return this.#watchedPids.concat(this.#conditions.wantedPids());
+  }
+
+  apply(observation: Observation): void {
+    const { tick } = observation;
+    this.#nowS += tick.intervalS;
+    for (const sample of tick.processSamples) this.#track(tick, sample);
+    for (const { info } of observation.ended) this.#tracked.delete(info.processId);
+
+    const segmentS = this.#thresholds.leakWindowS / SEGMENTS_PER_WINDOW;
+    this.#segmentAgeS += tick.intervalS;
+    if (this.#segmentAgeS >= segmentS) {
+      // An interval longer than a segment ends several, and only the longer windows have a sample in each of theirs.
+      const endedCount = Math.min(Math.floor(this.#segmentAgeS / segmentS), 1024);
+      this.#segmentAgeS %= segmentS;
+      for (let index = 0; index < endedCount; index++) {
+        this.#segmentCount++;
+        for (const { trend } of this.#tracked.values()) trend.closeSegment(this.#segmentCount);
+      }
+      this.#judge(tick.hostSample);
+    }
+
+    for (const { process, leak } of this.#leaking) {
+      if (leak && this.#tracked.has(process.processId)) this.#conditions.raise(`${process.processId}`, leak.alarm);
+    }
+    this.#conditions.settle(observation);
+  }
+
+  #track(tick: Tick, sample: ProcessSample): void {
+    const bytes = ownBytes(sample);
+    if (bytes === null) return;
+    let tracked = this.#tracked.get(sample.processId);
+    if (!tracked) {
+      const process = findProcess(tick, sample.processId);
+      // What is smaller than the least growth that counts cannot have leaked yet.
+      if (!process || bytes < this.#thresholds.leakGrowthBytes / 4 || !this.#makeRoom()) return;
+      tracked = { process, sample, seenAtS: 0, trend: this.#newTrend(), leak: null };
+      this.#tracked.set(sample.processId, tracked);
+    }
+    tracked.sample = sample;
+    tracked.seenAtS = this.#nowS;
+    tracked.trend.add(bytes, this.#nowS);
+    // Looked up only when it is about to be used; the name changes at an `exec`.
+    if (this.#watchedPids.includes(tracked.process.pid)) {
+      tracked.process = findProcess(tick, sample.processId) ?? tracked.process;
+    }
+  }
+
+  #newTrend(): MemoryTrend {
+    return new MemoryTrend(this.#thresholds.leakWindowS, this.#nowS);
+  }
+
+  /** Forgets the processes that have gone unrecorded for longest. */
+  #makeRoom(): boolean {
+    if (this.#tracked.size < MAX_TRACKED) return true;
+    const absent = [...this.#tracked.values()].filter(({ seenAtS, leak }) => !leak && seenAtS < this.#nowS);
+    absent.sort((a, b) => a.seenAtS - b.seenAtS);
+    for (const { process } of absent.slice(0, MAX_TRACKED / 8)) this.#tracked.delete(process.processId);
+    return this.#tracked.size < MAX_TRACKED;
+  }
+
+  #judge(host: HostSample): void {
+    const { leakGrowthBytes } = this.#thresholds;
+    this.#leaking = [];
+    this.#watchedPids = [];
+    for (const tracked of this.#tracked.values()) {
+      const growth = tracked.trend.steadyGrowth(leakGrowthBytes, this.#nowS);
+      if (growth && growth.scale >= (tracked.leak?.growth.scale ?? 0)) {
+        const room = roomLeft(tracked.sample, host);
+        const isPressing = !room || room.leftBytes / growth.bytesPerS <= growth.windowS * HORIZON_WINDOWS;
+        if (isPressing || tracked.leak) tracked.leak = { growth, alarm: leakAlarm(tracked, growth, room) };
+      } else if (tracked.leak && !tracked.trend.continues(tracked.leak.growth)) {
+        tracked.leak = null;
+        // Or a longer window would report the same growth again.
+        tracked.trend = this.#newTrend();
+      }
+      if (tracked.leak) this.#leaking.push(tracked);
+      else if (this.#watchedPids.length < MAX_WATCHED && tracked.trend.isRising(leakGrowthBytes)) {
+        this.#watchedPids.push(tracked.process.pid);
+      }
+    }
+  }
+}
+
+/** Mapped files and shared buffers fill up without anything leaking, and swapping hides a leak from the RSS. */
+function ownBytes({ anonBytes, swapBytes, rssBytes }: ProcessSample): number | null {
+  return anonBytes === null ? rssBytes : anonBytes + (swapBytes ?? 0);
+}
+
+interface Room {
+  readonly limit: "cgroup" | "host";
+  readonly limitBytes: number;
+  readonly leftBytes: number;
+}
+
+/** The limit that the process will meet first. */
+function roomLeft(sample: ProcessSample, host: HostSample): Room | null {
+  const rooms: Room[] = [];
+  const add = (limit: Room["limit"], limitBytes: number | null, usedBytes: number | null) => {
+    if (limitBytes) rooms.push({ limit, limitBytes, leftBytes: Math.max(0, limitBytes - (usedBytes ?? 0)) });
+  };
+  add("cgroup", sample.memoryLimitBytes, ownBytes(sample));
+  add("host", host.memoryTotalBytes, host.memoryUsedBytes ?? ownBytes(sample));
+  return rooms.sort((a, b) => a.leftBytes - b.leftBytes)[0] ?? null;
+}
+
+function leakAlarm({ process, sample }: Tracked, growth: Growth, room: Room | null): Alarm {
+  const memoryBytes = ownBytes(sample) ?? 0;
+  const secondsLeft = room && Math.round(room.leftBytes / growth.bytesPerS);
+  const end = room?.limit === "cgroup" ? "it reaches its limit of" : "the host runs out of its";
+  const outlook = room
+    ? ` At this pace ${end} ${formatBytes(room.limitBytes)} in ${formatDuration(secondsLeft ?? 0)}.`
+    : "";
+  const pace = `${formatBytes(growth.bytesPerS * 60)} a minute for ${formatDuration(growth.windowS)}`;
+  return {
+    process,
+    subject: `The memory growth of ${describeProcess(process)}`,
+    message: `${describeProcess(process)} has grown by ${pace}, to ${formatBytes(memoryBytes)}.${outlook}`,
+    detail: {
+      growth_bytes_per_s: Math.round(growth.bytesPerS),
+      memory_bytes: memoryBytes,
+      limit: room?.limit ?? null,
+      limit_bytes: room?.limitBytes ?? null,
+      seconds_left: secondsLeft,
+    },
+  };
+}

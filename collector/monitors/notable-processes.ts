@@ -1,0 +1,81 @@
+import { describeProcess } from "../model/describe.js";
+import { formatBytes, formatDuration } from "../model/format.js";
+import type { EndedProcess, Observation, Stage } from "../model/stage.js";
+import type { ProcessInfo, Tick } from "../model/tick.js";
+import { EventBudget } from "./event-budget.js";
+import { addEvent, findProcess } from "./events.js";
+
+const LARGE_BYTES = 100 * 1024 ** 2;
+const BUSY_CORES = 0.25;
+const MAX_NEWCOMERS = 512;
+
+/** A process that turns large or busy later than this many waits after its start is not news for having started. */
+const NEWS_FACTOR = 5;
+
+/** The start and end of processes that an operator would miss: large, busy or pinned ones that lived for a while. */
+export class NotableProcessMonitor implements Stage {
+  readonly #minLifeS: number;
+  readonly #pins: readonly RegExp[];
+  readonly #budget = new EventBudget();
+  /** Recorded processes that started during this run and are still young, and whether each has had its event. */
+  readonly #newcomers = new Map<number, { readonly bornAtS: number; isAnnounced: boolean }>();
+  #nowS = 0;
+
+  constructor(minLifeS: number, pins: readonly RegExp[]) {
+    this.#minLifeS = minLifeS;
+    this.#pins = pins;
+  }
+
+  apply({ tick, started, ended }: Observation): void {
+    this.#nowS += tick.intervalS;
+    for (const end of ended) this.#noteEnd(tick, end);
+    for (const { info } of started) {
+      if (this.#newcomers.size >= MAX_NEWCOMERS) break;
+      this.#newcomers.set(info.processId, { bornAtS: this.#nowS, isAnnounced: false });
+    }
+    if (this.#newcomers.size > 0) this.#announceNewcomers(tick);
+  }
+
+  #announceNewcomers(tick: Tick): void {
+    for (const { processId, rssBytes, cpuCores } of tick.processSamples) {
+      const newcomer = this.#newcomers.get(processId);
+      if (!newcomer || newcomer.isAnnounced || this.#nowS - newcomer.bornAtS < this.#minLifeS) continue;
+      const process = findProcess(tick, processId);
+      if (!process || !this.#isNotable(process, rssBytes, cpuCores) || !this.#budget.take(this.#nowS)) continue;
+      newcomer.isAnnounced = true;
+      const ageS = Math.round(this.#nowS - newcomer.bornAtS);
+      addEvent(tick, "process_started", {
+        process,
+        message: `${describeProcess(process)} started ${formatDuration(ageS)} ago${holding(" and holds", rssBytes)}.`,
+        detail: { rss_bytes: rssBytes, age_s: ageS },
+      });
+    }
+    // The map is in order of birth.
+    for (const [processId, { bornAtS }] of this.#newcomers) {
+      if (this.#nowS - bornAtS <= this.#minLifeS * NEWS_FACTOR) break;
+      this.#newcomers.delete(processId);
+    }
+  }
+
+  #noteEnd(tick: Tick, { info, rssBytes, cpuSeconds }: EndedProcess): void {
+    const wasAnnounced = this.#newcomers.get(info.processId)?.isAnnounced;
+    this.#newcomers.delete(info.processId);
+    const lifetimeS = Math.round((tick.tsMs - (info.startedAtMs ?? tick.tsMs)) / 1000);
+    const isNotable = lifetimeS >= this.#minLifeS && this.#isNotable(info, rssBytes, cpuSeconds / lifetimeS);
+    if (!(wasAnnounced || isNotable) || !this.#budget.take(this.#nowS)) return;
+    addEvent(tick, "process_ended", {
+      process: info,
+      message: `${describeProcess(info)} ended after ${formatDuration(lifetimeS)}${holding(", last seen with", rssBytes)}.`,
+      detail: { rss_bytes: rssBytes, lifetime_s: lifetimeS, cpu_seconds: Math.round(cpuSeconds * 100) / 100 },
+    });
+  }
+
+  #isNotable({ name, command }: ProcessInfo, rssBytes: number | null, cpuCores: number | null): boolean {
+    if ((rssBytes ?? 0) >= LARGE_BYTES || (cpuCores ?? 0) >= BUSY_CORES) return true;
+    return this.#pins.some((pin) => pin.test(name) || (command !== null && pin.test(command)));
+  }
+}
+
+function holding(verb: string, rssBytes: number | null): string {
+  return rssBytes ? `${verb} ${formatBytes(rssBytes)}` : "";
+}

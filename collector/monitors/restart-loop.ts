@@ -1,0 +1,124 @@
+import { formatDuration } from "../model/format.js";
+import type { EndedProcess, Observation, Stage } from "../model/stage.js";
+import type { ProcessInfo } from "../model/tick.js";
+import { type Alarm, Conditions } from "./conditions.js";
+import type { Thresholds } from "./thresholds.js";
+
+const MAX_PROGRAMS = 256;
+const MAX_OWN_PROCESSES = 1024;
+
+/** Tools that scripts and health checks run over and over by design. */
+const TOOLS =
+  /^(sleep|usleep|timeout|watch|cron|CRON|curl|wget|ping|nc|ps|top|date|cat|grep|sed|awk|find|dd|sync|true|pg_isready|runc.*)$/;
+
+/** Programs that only start the one that matters. */
+const WRAPPERS = /^((ba|da|a|z|k)?sh|env|sudo|su|runuser|timeout|tini|dumb-init|containerd-shim.*|conmon|npm.*|yarn)$/;
+
+/** Where processes are made faster than this, one that is younger than `YOUNG_MS` is likely one of a storm. */
+const STORM_FORKS_PER_S = 10;
+const YOUNG_MS = 100;
+
+/** Start times are counted in ticks of 10 ms, and a sweep takes time. */
+const CLOCK_SLACK_MS = 50;
+
+interface Program {
+  /** Its latest ends within the window, oldest first. */
+  ends: { readonly atS: number; readonly isStormy: boolean }[];
+  /** When the latest instance was last seen alive, on the wall clock. */
+  aliveAtMs: number;
+}
+
+/**
+ * A command that keeps ending and starting again. Exit codes go only to the parent, so a loop is known by its shape:
+ * one instance at a time (not a pool of workers), the same command line (not a build), and no storm of children.
+ */
+export class RestartLoopMonitor implements Stage {
+  readonly #thresholds: Thresholds;
+  readonly #programs = new Map<string, Program>();
+  readonly #loops = new Map<string, { alarm: Alarm; quietAtS: number }>();
+  readonly #conditions = new Conditions({ kind: "restart_loop", sustainS: 0, clearS: 0, followsProcess: false });
+  /** The collector and its descendants, which are its checks. */
+  readonly #ownPids: Set<number>;
+  #nowS = 0;
+  #previousForksPerS = 0;
+
+  constructor(thresholds: Thresholds, collectorPid: number | null) {
+    this.#thresholds = thresholds;
+    this.#ownPids = new Set(collectorPid === null ? [] : [collectorPid]);
+  }
+
+  apply(observation: Observation): void {
+    const { tick, started, ended } = observation;
+    this.#nowS += tick.intervalS;
+    if (ended.length > 0) {
+      const seenAtMs = tick.tsMs - tick.intervalS * 1000;
+      const foreign = ended.filter(({ info }) => !this.#ownPids.delete(info.pid) && !this.#isIgnored(info));
+      for (const info of leaders(foreign)) this.#countEnd(info, seenAtMs);
+    }
+    for (const { info } of started) {
+      const isOwn = info.parentPid !== null && this.#ownPids.has(info.parentPid);
+      if (isOwn && this.#ownPids.size < MAX_OWN_PROCESSES) this.#ownPids.add(info.pid);
+    }
+    this.#previousForksPerS = tick.hostSample.forksPerS ?? 0;
+
+    for (const [key, { alarm, quietAtS }] of this.#loops) {
+      if (this.#nowS < quietAtS) this.#conditions.raise(key, alarm);
+      else this.#loops.delete(key);
+    }
+    this.#conditions.settle(observation);
+  }
+
+  #isIgnored({ name, app }: ProcessInfo): boolean {
+    return TOOLS.test(name) || this.#thresholds.restartIgnored.some((rule) => rule.test(name) || rule.test(app));
+  }
+
+  #countEnd(info: ProcessInfo, seenAtMs: number): void {
+    const { restartCount, restartWindowS } = this.#thresholds;
+    const loopKey = `${info.app}/${info.name}`;
+    const programKey = `${loopKey}\0${info.command}`;
+    const program = this.#programs.get(programKey) ?? { ends: [], aliveAtMs: Number.NEGATIVE_INFINITY };
+    // Inserting anew keeps the map in order of use, so that the first entry is the one to forget.
+    this.#programs.delete(programKey);
+    this.#programs.set(programKey, program);
+    if (this.#programs.size > MAX_PROGRAMS) this.#programs.delete(this.#programs.keys().next().value as string);
+
+    const startedAtMs = info.startedAtMs ?? seenAtMs;
+    const hadCompany = program.aliveAtMs === seenAtMs || startedAtMs < program.aliveAtMs - CLOCK_SLACK_MS;
+    program.aliveAtMs = seenAtMs;
+    if (hadCompany) {
+      program.ends = [];
+      return;
+    }
+    const isStormy = this.#previousForksPerS >= STORM_FORKS_PER_S && seenAtMs - startedAtMs < YOUNG_MS;
+    const ends = [...program.ends, { atS: this.#nowS, isStormy }];
+    program.ends = ends.filter(({ atS }) => this.#nowS - atS <= restartWindowS).slice(-4 * restartCount);
+
+    const restarts = program.ends.length;
+    const stormyCount = program.ends.filter((end) => end.isStormy).length;
+    const isLoop = restarts >= restartCount && stormyCount * 2 < restarts;
+    if (this.#loops.has(loopKey) || (isLoop && this.#loops.size < MAX_PROGRAMS)) {
+      const spanS = this.#nowS - (program.ends[0]?.atS ?? 0);
+      // Supervisors back off, so only a whole window without an end shows that the loop is over.
+      this.#loops.set(loopKey, { alarm: loopAlarm(info, restarts, spanS), quietAtS: this.#nowS + restartWindowS });
+    }
+  }
+}
+
+/** Of each family that ended together, the process that stands for it: the topmost one that is not a wrapper. */
+function leaders(ended: readonly EndedProcess[]): ProcessInfo[] {
+  const parentIds = new Set(ended.map(({ parentProcessId }) => parentProcessId));
+  const isMereWrapper = (info: ProcessInfo) => parentIds.has(info.processId) && WRAPPERS.test(info.name);
+  const candidates = ended.filter(({ info }) => !isMereWrapper(info));
+  const candidateIds = new Set<number | null>(candidates.map(({ info }) => info.processId));
+  return candidates.filter(({ parentProcessId }) => !candidateIds.has(parentProcessId)).map(({ info }) => info);
+}
+
+function loopAlarm(process: ProcessInfo, restarts: number, spanS: number): Alarm {
+  const program = process.app === process.name ? process.name : `${process.name} (${process.app})`;
+  return {
+    process,
+    subject: `The restart loop of ${program}`,
+    message: `${program} keeps restarting: it ended ${restarts} times in ${formatDuration(spanS)}, last as pid ${process.pid}.`,
+    detail: { restarts, window_s: Math.round(spanS * 1000) / 1000 },
+  };
+}

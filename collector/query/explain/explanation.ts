@@ -1,0 +1,53 @@
+/** Who a change is credited to: an application, and one of its processes where one was recorded. */
+export interface Suspect {
+  readonly app: string | null;
+  readonly process_id: number | null;
+  readonly pid: number | null;
+  readonly name: string | null;
+}
+
+export interface Contributor extends Suspect {
+  readonly before: number;
+  readonly after: number;
+  /** Its part of the rise, from 0 to 1. */
+  readonly share: number;
+}
+
+/** One thing that stood out. Keys are named like the view columns, values are in base units, and text is plain. */
+export interface Finding extends Suspect {
+  readonly rank: number;
+  readonly host: string;
+  /** The end of the stretch of time that stood out. */
+  readonly ts: Date;
+  readonly since: Date;
+  /** Such as `cpu`, `memory` or `disk_write`; the kind of event where the finding is one. */
+  readonly resource: string;
+  readonly unit: string | null;
+  /** The culprit's values. */
+  readonly before: number | null;
+  readonly after: number | null;
+  /** The culprit's part of the rise, from 0 to 1. */
+  readonly share: number | null;
+  readonly message: string;
+  readonly details: readonly string[];
+  /** Each application that rose, largest first, followed by its processes. */
+  readonly contributors: readonly Contributor[];
+}
+
+export interface NearEvent {
+  readonly ts: Date;
+  readonly kind: string;
+  readonly process_id: number | null;
+  readonly message: string;
+}
+
+export interface Explanation {
+  readonly host: string;
+  readonly from: Date;
+  readonly to: Date;
+  /** `no_history`: there are samples of the moment, but too few before it to compare with. */
+  readonly verdict: "changed" | "steady" | "no_data" | "no_history";
+  readonly summary: string;
+  readonly findings: readonly Finding[];
+  readonly events: readonly NearEvent[];
+}
