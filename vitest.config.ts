@@ -3,6 +3,7 @@ import { defineConfig } from "vitest/config";
 export default defineConfig({
   test: {
     include: ["test/**/*.test.ts"],
+    globalSetup: ["test/support/postgres-setup.ts"],
     // Most tests wait for real processes and real servers.
     testTimeout: 60_000,
     hookTimeout: 60_000,

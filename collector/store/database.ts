@@ -12,12 +12,15 @@ export interface Queryable {
   ): Promise<Row[]>;
 }
 
+export interface Session extends Queryable {
+  /** Commits when `work` resolves, and rolls back when it rejects. */
+  transaction<Result>(work: (transaction: Queryable) => Promise<Result>): Promise<Result>;
+}
+
 /**
  * One connection, opened on first use and again after any failure of the link. Calls run one after another.
  * It keeps no session state, so it works behind a pooler in transaction mode.
  */
-export interface Database extends Queryable {
-  /** Commits when `work` resolves, and rolls back when it rejects. */
-  transaction<Result>(work: (transaction: Queryable) => Promise<Result>): Promise<Result>;
+export interface Database extends Session {
   close(): Promise<void>;
 }

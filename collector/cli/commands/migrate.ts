@@ -1,10 +1,68 @@
-import { ProctrailError } from "../../model/errors.js";
+import { errorMessage, UsageError } from "../../model/errors.js";
+import { readPasswordFile } from "../../store/connection/password.js";
+import { migrate, schemaVersion, withSchemaLock } from "../../store/migrate.js";
+import { setPassword } from "../../store/roles/login.js";
+import { ROLES } from "../../store/roles/names.js";
+import { becomeOwner, grantAccess, missingRoles } from "../../store/roles/setup.js";
 import { defineCommand } from "../command.js";
+import { optional } from "../config/option.js";
+import { path } from "../config/values.js";
 import { DATABASE_OPTIONS } from "../options/database.js";
+import { print } from "../output/print.js";
+import { openDatabase } from "../wiring/database.js";
+
+function passwordFlag(role: "writer" | "reader") {
+  return optional({
+    name: `${role}-password-file`,
+    type: path("file"),
+    unset: "the role is left as it is",
+    help: `Let \`${ROLES[role]}\` log in, with the password in this file.`,
+  });
+}
+
+function readPassword(file: string): string {
+  try {
+    return readPasswordFile(file);
+  } catch (error) {
+    throw new UsageError(errorMessage(error), "Make one with: (umask 077; openssl rand -hex 24 > FILE)");
+  }
+}
 
 export const command = defineCommand({
   groups: [DATABASE_OPTIONS],
-  async run() {
-    throw new ProctrailError("`migrate` is not part of this build", "Use a later build.");
+  flags: { writer: passwordFlag("writer"), reader: passwordFlag("reader") },
+  examples: [
+    "proctrail migrate --database-url postgres://admin@db/metrics --writer-password-file writer.txt --reader-password-file reader.txt",
+  ],
+  async run({ config, flags, logger }) {
+    const logins = (["writer", "reader"] as const).flatMap((role) => {
+      const file = flags[role];
+      return file === null ? [] : [{ role, password: readPassword(file) }];
+    });
+    if (logins.length > 0 && config.databaseUrl === null) {
+      throw new UsageError("The embedded Postgres makes its own passwords.", "Give --database-url for another server.");
+    }
+    const database = openDatabase(config, logger, "migrate");
+    try {
+      for (const { name } of await migrate(database)) await print(`Applied ${name}.\n`);
+      // Also when there was nothing to apply: the roles may be new, or the grants lost in a restore.
+      await withSchemaLock(database, async (locked) => {
+        await becomeOwner(locked);
+        await grantAccess(locked);
+      });
+      await print(`The schema is at version ${await schemaVersion(database)}.\n`);
+      for (const { role, password } of logins) {
+        await withSchemaLock(database, (locked) => setPassword(locked, role, password));
+        await print(`${ROLES[role]} can log in.\n`);
+      }
+      const missing = await missingRoles(database);
+      if (missing.length > 0) {
+        const statements = missing.map((role) => `CREATE ROLE ${role};`).join(" ");
+        const remedy = `Have an administrator run: ${statements} Then run \`proctrail migrate\` again.`;
+        logger.warn({ remedy }, "This role may not create roles, so only it can use the schema");
+      }
+    } finally {
+      await database.close();
+    }
   },
 });

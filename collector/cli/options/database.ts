@@ -1,7 +1,8 @@
 import { homedir } from "node:os";
 import { join } from "node:path";
 import { type OptionGroup, option, optional } from "../config/option.js";
-import { path, text } from "../config/values.js";
+import { integer } from "../config/quantities.js";
+import { path, text, toggle } from "../config/values.js";
 
 function stateDirectory(): string {
   const { LOCALAPPDATA, XDG_STATE_HOME } = process.env;
@@ -20,11 +21,28 @@ export const DATABASE_OPTIONS = {
       unset: "embedded Postgres in the data directory",
       help: "The Postgres server. `PG*` variables fill in what the URL leaves out.",
     }),
+    databasePasswordFile: optional({
+      name: "database-password-file",
+      type: path("file"),
+      unset: "none",
+      help: "A file that holds only the password for `--database-url`. It is read again at each login.",
+    }),
+    strictPrivileges: option({
+      name: "strict-privileges",
+      type: toggle(),
+      help: "Refuse to record as a role that has more rights than a collector needs.",
+    }),
     dataDir: option({
       name: "data-dir",
       type: path("directory"),
       default: { description: "the platform's state directory", compute: stateDirectory },
       help: "Holds the spool and the embedded database.",
+    }),
+    embeddedPort: optional({
+      name: "embedded-port-number",
+      type: integer({ min: 1024, max: 65_535 }),
+      unset: "a free port, which is then kept",
+      help: "The loopback port on which the embedded Postgres starts.",
     }),
   },
 } satisfies OptionGroup;

@@ -1,0 +1,95 @@
+import { UsageError } from "../../model/errors.js";
+import type { Logger } from "../../model/logger.js";
+import { type ConnectOptions, connect, type TargetSource } from "../../store/connection/connect.js";
+import { DatabaseError } from "../../store/connection/errors.js";
+import { describeServer, parseTarget, type Target } from "../../store/connection/target.js";
+import type { Database, Session } from "../../store/database.js";
+import { migrateIfAllowed, requireSchema } from "../../store/migrate.js";
+import { checkRights } from "../../store/roles/rights.js";
+import type { Config } from "../config/config.js";
+
+export type DatabaseConfig = Pick<
+  Config,
+  "databaseUrl" | "databasePasswordFile" | "strictPrivileges" | "dataDir" | "embeddedPort"
+>;
+
+/** `role` and `create` concern the embedded server. */
+const PURPOSES = {
+  record: { writes: true, role: "writer", create: true },
+  maintain: { writes: true, role: "admin", create: true },
+  migrate: { writes: true, role: "admin", create: true },
+  read: { writes: false, role: "reader", create: false },
+  diagnose: { writes: false, role: "writer", create: false },
+} as const;
+type Purpose = keyof typeof PURPOSES;
+
+export function configuredTarget(url: string, { databasePasswordFile }: DatabaseConfig, writes: boolean): Target {
+  const target = { ...parseTarget(url), passwordFile: databasePasswordFile ?? undefined };
+  return writes ? { ...target, sessionKind: "read-write" } : target;
+}
+
+function embeddedSource(config: DatabaseConfig, logger: Logger, purpose: Purpose): TargetSource {
+  if (config.databasePasswordFile !== null) {
+    throw new UsageError("--database-password-file is given without --database-url.", "Give both, or neither.");
+  }
+  const options = { ...PURPOSES[purpose], dataDirectory: config.dataDir, port: config.embeddedPort ?? undefined };
+  let server: Promise<TargetSource> | undefined;
+  return {
+    async acquire() {
+      server ??= import("../../store/embedded/server.js").then((module) => new module.EmbeddedServer(options, logger));
+      return (await server).acquire();
+    },
+    release: async () => (await server)?.release(),
+  };
+}
+
+/** Checks each new connection, since after a failover or an upgrade the server or its schema may be another. */
+function recordingChecks(config: DatabaseConfig, logger: Logger): (session: Session) => Promise<void> {
+  let lastWarning: string | undefined;
+  const examineRights = async (session: Session) => {
+    const { level, message, remedy } = await checkRights(session);
+    if (level === "ok") return;
+    if (config.strictPrivileges) {
+      throw new DatabaseError("denied", `${message}; --strict-privileges refuses it`, { remedy: remedy ?? undefined });
+    }
+    if (message !== lastWarning) logger.warn({ remedy }, message);
+    lastWarning = message;
+  };
+  return async (session) => {
+    // The embedded server has migrated itself, and made its own writer.
+    if (config.databaseUrl === null) return requireSchema(session);
+    await examineRights(session);
+    for (const { name } of await migrateIfAllowed(session)) logger.info(`Applied migration ${name}`);
+  };
+}
+
+/**
+ * The database at `--database-url`, or else the embedded one. It returns at once, or throws a `UsageError`; the first
+ * call connects, starting the embedded server if need be. Always `close` it: the last user stops that server.
+ */
+export function openDatabase(
+  config: DatabaseConfig,
+  logger: Logger,
+  purpose: Purpose,
+  options: ConnectOptions = {},
+): Database {
+  const source =
+    config.databaseUrl === null
+      ? embeddedSource(config, logger, purpose)
+      : configuredTarget(config.databaseUrl, config, PURPOSES[purpose].writes);
+  const checkRecording = recordingChecks(config, logger);
+  let lastServer: string | undefined;
+  return connect(source, {
+    ...options,
+    async onConnect(session, link) {
+      if (purpose === "record") {
+        await checkRecording(session);
+        const server = describeServer(link.server);
+        const kind = config.databaseUrl === null ? "the embedded Postgres" : "Postgres";
+        if (server !== lastServer) logger.info(`Connected to ${kind} at ${server}`);
+        lastServer = server;
+      } else if (purpose === "read" || purpose === "maintain") await requireSchema(session);
+      await options.onConnect?.(session, link);
+    },
+  });
+}

@@ -1,0 +1,91 @@
+import { errorCode, errorMessage, ProctrailError } from "../../model/errors.js";
+
+export type FailureKind =
+  /** No connection could be made, or it broke. */
+  | "unreachable"
+  /** The server did not answer within the deadline. */
+  | "timeout"
+  /** TLS could not be set up as asked. */
+  | "tls"
+  /** The login was refused, or the role lacks a right. */
+  | "denied"
+  | "read_only"
+  /** The database or the schema is missing, or of another version. */
+  | "schema"
+  /** The server is short of something, or lost a race. The same call may succeed later. */
+  | "busy"
+  /** The values are at fault, so the same call will fail again. */
+  | "data"
+  | "other";
+
+const REMEDIES: Record<FailureKind, string> = {
+  unreachable: "Check that Postgres is running, and the host and port in --database-url.",
+  timeout: "Check the network and the load on the server; `proctrail doctor` tests the connection.",
+  tls: "Check sslmode, sslrootcert, sslcert and sslkey in --database-url against the server's certificate.",
+  denied: "Check the role and its password, and the server's pg_hba.conf. `proctrail migrate` restores the grants.",
+  read_only: "Point --database-url at the primary, or list all hosts in it: postgres://one,two/database.",
+  schema: "Run `proctrail migrate` as the owner of the database.",
+  busy: "Try again, and check the server's disk space, memory, connection limit and locks.",
+  data: "Check the values that were given.",
+  other: "See the server's log, and run `proctrail doctor`.",
+};
+
+/** By SQLSTATE, or by its first two characters. */
+const KINDS: Record<string, FailureKind> = {
+  "08": "unreachable",
+  "22": "data",
+  "23": "data",
+  "25006": "read_only",
+  "25P03": "unreachable",
+  "28": "denied",
+  "3D000": "schema",
+  "3F000": "schema",
+  "40": "busy",
+  "42501": "denied",
+  "42883": "schema",
+  "42P01": "schema",
+  "53": "busy",
+  "54": "data",
+  "55P03": "busy",
+  "57": "unreachable",
+  "57014": "busy",
+};
+
+interface FailureDetails {
+  readonly remedy?: string;
+  readonly code?: string;
+  readonly inDoubt?: boolean;
+}
+
+/** Every failure of a `Database` call. It holds no password, and no `cause` that might. */
+export class DatabaseError extends ProctrailError {
+  readonly kind: FailureKind;
+  /** The SQLSTATE, or the code of the system error. */
+  readonly code: string | undefined;
+  /** The statement was sent and no verdict came back, so it may have been committed. */
+  readonly inDoubt: boolean;
+
+  constructor(kind: FailureKind, message: string, { remedy, code, inDoubt }: FailureDetails = {}) {
+    super(message, remedy ?? REMEDIES[kind]);
+    this.kind = kind;
+    this.code = code;
+    this.inDoubt = inDoubt ?? false;
+  }
+}
+
+/** Classifies whatever pg or a socket threw. `sent` says whether a statement was under way. */
+export function classify(error: unknown, sent: boolean): DatabaseError {
+  if (error instanceof DatabaseError) return error;
+  // A name with several addresses fails with one error for each, and no message of its own.
+  if (error instanceof AggregateError) return classify(error.errors.at(-1), sent);
+  const code = errorCode(error);
+  const message = errorMessage(error);
+  if (code === undefined || !(error instanceof Error && "severity" in error)) {
+    return new DatabaseError("unreachable", message, { code, inDoubt: sent });
+  }
+  // PgBouncer reports a refused login as a violation of the protocol.
+  const refusedByPooler = code === "08P01" && /authentication failed|no such user|SSL required/.test(message);
+  const kind = refusedByPooler ? "denied" : (KINDS[code] ?? KINDS[code.slice(0, 2)] ?? "other");
+  const remedy = code === "3D000" ? "Create it (CREATE DATABASE), or correct its name in --database-url." : undefined;
+  return new DatabaseError(kind, message, { code, remedy, inDoubt: sent && kind === "unreachable" });
+}

@@ -1,0 +1,31 @@
+import { spawnSync } from "node:child_process";
+import { statSync } from "node:fs";
+import { ProctrailError } from "../../model/errors.js";
+
+export interface Account {
+  readonly uid: number;
+  readonly gid: number;
+}
+
+/** Never `postgres`: that account owns the machine's own databases. */
+const CANDIDATES = ["proctrail", "nobody"];
+
+function lookUp(name: string): Account | undefined {
+  const [uid, gid] = ["-u", "-g"].map((flag) => Number.parseInt(spawnSync("id", [flag, name]).stdout?.toString(), 10));
+  return uid && gid !== undefined && !Number.isNaN(gid) ? { uid, gid } : undefined;
+}
+
+/** Postgres refuses to run as root, so root runs it as someone else. Anyone else runs it as themselves. */
+export function serverAccount(clusterDirectory: string): Account | undefined {
+  if (process.geteuid?.() !== 0) return undefined;
+  const existing = statSync(clusterDirectory, { throwIfNoEntry: false });
+  if (existing && existing.uid !== 0) return { uid: existing.uid, gid: existing.gid };
+  for (const name of CANDIDATES) {
+    const account = lookUp(name);
+    if (account) return account;
+  }
+  throw new ProctrailError(
+    `Postgres does not run as root, and there is no user ${CANDIDATES.join(" or ")} to run it as`,
+    "Create one (useradd --system proctrail), run as an ordinary user, or give --database-url.",
+  );
+}

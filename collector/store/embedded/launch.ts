@@ -1,0 +1,124 @@
+import { randomBytes, randomInt } from "node:crypto";
+import * as fs from "node:fs";
+import { createServer } from "node:net";
+import { join } from "node:path";
+import { ProctrailError } from "../../model/errors.js";
+import type { Logger } from "../../model/logger.js";
+import { serverAccount } from "./account.js";
+import { type Cluster, initCluster, startServer } from "./cluster.js";
+import {
+  createPasswords,
+  EMBEDDED_HOST,
+  type EmbeddedFiles,
+  readPasswords,
+  rememberedPort,
+  writeReaderEnvironment,
+} from "./files.js";
+import { findPrograms, POSTGRES_MAJOR } from "./programs.js";
+
+/** Below the range from which systems take the ports of outgoing connections. */
+const PORTS = { min: 15_432, max: 32_000 };
+const PORT_TRIES = 50;
+const PARTIAL_PREFIX = "unfinished-";
+const ABANDONED_MS = 600_000;
+
+const SETTINGS = {
+  listen_addresses: EMBEDDED_HOST,
+  unix_socket_directories: "",
+  // One host writes a few kilobytes a second, so the server gets little memory and few processes.
+  shared_buffers: "16MB",
+  maintenance_work_mem: "16MB",
+  max_connections: 50,
+  max_locks_per_transaction: 256,
+  io_method: "sync",
+  max_worker_processes: 0,
+  max_parallel_workers_per_gather: 0,
+  max_logical_replication_workers: 0,
+  autovacuum_max_workers: 1,
+  jit: "off",
+  wal_level: "minimal",
+  max_wal_senders: 0,
+  min_wal_size: "32MB",
+  max_wal_size: "128MB",
+  // Errors reach the client. Here they would grow the log without bound, and quote data.
+  log_min_messages: "log",
+  log_min_error_statement: "panic",
+  log_checkpoints: "off",
+};
+
+function isFree(port: number): Promise<boolean> {
+  return new Promise((resolve) => {
+    const probe = createServer((socket) => socket.destroy()).on("error", () => resolve(false));
+    probe.listen(port, EMBEDDED_HOST, () => probe.close(() => resolve(true)));
+  });
+}
+
+export async function findFreePort(): Promise<number> {
+  for (let tries = 0; tries < PORT_TRIES; tries++) {
+    const port = randomInt(PORTS.min, PORTS.max);
+    if (await isFree(port)) return port;
+  }
+  throw new ProctrailError(`Cannot listen on ${EMBEDDED_HOST}`, "Bring the loopback interface up.");
+}
+
+/** Keeps to the last port, since Grafana has been told of it. */
+async function choosePort(files: EmbeddedFiles, fixed: number | undefined, logger: Logger): Promise<number> {
+  const wanted = fixed ?? rememberedPort(files);
+  if (wanted !== undefined && (await isFree(wanted))) return wanted;
+  if (fixed !== undefined) {
+    throw new ProctrailError(
+      `Port ${fixed} is not free for the embedded Postgres`,
+      "Give another --embedded-port-number.",
+    );
+  }
+  const port = await findFreePort();
+  if (wanted !== undefined) logger.warn(`Port ${wanted} is taken, so the embedded Postgres moves to port ${port}`);
+  return port;
+}
+
+function requireMajor(files: EmbeddedFiles): void {
+  const major = fs.readFileSync(join(files.cluster, "PG_VERSION"), "utf8").trim();
+  if (major === `${POSTGRES_MAJOR}`) return;
+  throw new ProctrailError(
+    `${files.cluster} was written by Postgres ${major}, and the embedded server is Postgres ${POSTGRES_MAJOR}`,
+    `Convert it with pg_upgrade, or serve it with Postgres ${major} and give --database-url, ` +
+      `or move ${files.root} away to start with an empty history.`,
+  );
+}
+
+/** Builds the cluster under another name, so that a kill half-way leaves nothing that looks like a database. */
+async function create(files: EmbeddedFiles, cluster: Cluster): Promise<void> {
+  const remove = (path: string) => fs.rmSync(path, { recursive: true, force: true });
+  createPasswords(files);
+  const directory = join(files.root, `${PARTIAL_PREFIX}${randomBytes(4).toString("hex")}`);
+  try {
+    const locale = ["--locale-provider=builtin", "--builtin-locale=C.UTF-8"];
+    await initCluster({ ...cluster, directory }, readPasswords(files).admin, locale);
+    fs.renameSync(directory, cluster.directory);
+  } catch (error) {
+    remove(directory);
+    if (!fs.existsSync(cluster.directory)) throw error;
+  }
+}
+
+/** Not at once: the initdb of a collector that was killed runs on for a while. */
+function removeAbandoned(files: EmbeddedFiles): void {
+  for (const name of fs.readdirSync(files.root).filter((entry) => entry.startsWith(PARTIAL_PREFIX))) {
+    const path = join(files.root, name);
+    if (Date.now() - fs.statSync(path).mtimeMs > ABANDONED_MS) fs.rmSync(path, { recursive: true, force: true });
+  }
+}
+
+/** Starts the server, creating its cluster first where there is none. */
+export async function launch(files: EmbeddedFiles, fixedPort: number | undefined, logger: Logger, signal: AbortSignal) {
+  const exists = fs.existsSync(files.cluster);
+  if (exists) requireMajor(files);
+  removeAbandoned(files);
+  const account = serverAccount(files.cluster);
+  const cluster: Cluster = { directory: files.cluster, logFile: files.log, programs: findPrograms(account), account };
+  if (!exists) await create(files, cluster);
+  if (signal.aborted) return;
+  const port = await choosePort(files, fixedPort, logger);
+  if (port !== rememberedPort(files)) writeReaderEnvironment(files, port);
+  await startServer(cluster, { port, ...SETTINGS }, signal);
+}

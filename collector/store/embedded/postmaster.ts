@@ -1,0 +1,44 @@
+import { readFileSync, statSync } from "node:fs";
+import { join } from "node:path";
+import { errorCode } from "../../model/errors.js";
+
+/** What a server says of itself in `postmaster.pid`. The file outlives a server that was killed. */
+export interface Postmaster {
+  readonly pid: number;
+  readonly port: number;
+  readonly ready: boolean;
+}
+
+export function readPostmaster(clusterDirectory: string): Postmaster | undefined {
+  let lines: string[];
+  try {
+    lines = readFileSync(join(clusterDirectory, "postmaster.pid"), "utf8").split("\n");
+  } catch (error) {
+    if (errorCode(error) === "ENOENT") return undefined;
+    throw error;
+  }
+  const pid = Number(lines[0]);
+  return pid > 0 ? { pid, port: Number(lines[3]), ready: /^(ready|standby)/.test(lines[7] ?? "") } : undefined;
+}
+
+/** Tells the server of this directory from any other, even that of a copy. It shows in the server's command line. */
+export function clusterName(clusterDirectory: string): string {
+  return `proctrail-${statSync(clusterDirectory, { bigint: true }).ino}`;
+}
+
+/** False for a pid that has passed to another process, as is usual after a container restarts, and for a zombie. */
+export function isServerOf(clusterDirectory: string, pid: number): boolean {
+  try {
+    if (process.platform !== "linux") return process.kill(pid, 0);
+    const words = readFileSync(`/proc/${pid}/cmdline`, "utf8").split("\0");
+    return words.includes(`--cluster_name=${clusterName(clusterDirectory)}`);
+  } catch {
+    return false;
+  }
+}
+
+/** The pid of the directory's server, if it is alive and can be seen from here. */
+export function livePid(clusterDirectory: string): number | undefined {
+  const pid = readPostmaster(clusterDirectory)?.pid;
+  return pid !== undefined && isServerOf(clusterDirectory, pid) ? pid : undefined;
+}

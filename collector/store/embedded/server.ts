@@ -1,0 +1,161 @@
+import { existsSync, mkdirSync, statSync } from "node:fs";
+import { dirname } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+import { errorCode, errorMessage, ProctrailError } from "../../model/errors.js";
+import type { Logger } from "../../model/logger.js";
+import type { TargetSource } from "../connection/connect.js";
+import { DatabaseError } from "../connection/errors.js";
+import { parseTarget, type Target } from "../connection/target.js";
+import { ROLES } from "../roles/names.js";
+import { SUPERUSER, stopServer } from "./cluster.js";
+import {
+  EMBEDDED_DATABASE,
+  EMBEDDED_HOST,
+  type EmbeddedFiles,
+  type EmbeddedRole,
+  embeddedFiles,
+  readPasswords,
+} from "./files.js";
+import { Lease } from "./lease.js";
+import { clusterName, livePid, readPostmaster } from "./postmaster.js";
+import { provision } from "./provision.js";
+import { isLocked, tryWithLock } from "./start-lock.js";
+
+const RETRY_MS = 50;
+const PATIENCE_MS = 60_000;
+const STOP_PATIENCE_MS = 15_000;
+/** The children of a killed server take a moment to notice, and no new one starts until they are gone. */
+const START_TRIES = 4;
+const START_RETRY_MS = 500;
+
+interface EmbeddedOptions {
+  readonly dataDirectory: string;
+  readonly role: EmbeddedRole;
+  /** Whether to create the database where there is none. */
+  readonly create: boolean;
+  readonly port?: number;
+}
+
+/** The Postgres in a data directory. It runs for as long as any process has acquired it. */
+export class EmbeddedServer implements TargetSource {
+  readonly #options: EmbeddedOptions;
+  readonly #logger: Logger;
+  readonly #files: EmbeddedFiles;
+  readonly #releasing = new AbortController();
+  #lease: Lease | undefined;
+  #provisioned = false;
+  #acquiring: Promise<unknown> = Promise.resolve();
+
+  constructor(options: EmbeddedOptions, logger: Logger) {
+    this.#logger = logger;
+    this.#options = options;
+    this.#files = embeddedFiles(options.dataDirectory);
+  }
+
+  /** Finds the server, or starts it: also again, after it has died. */
+  acquire(): Promise<Target> {
+    const target = this.#acquire().catch((error) => {
+      throw this.#explain(error);
+    });
+    this.#acquiring = target.catch(() => {});
+    return target;
+  }
+
+  async release(): Promise<void> {
+    this.#releasing.abort();
+    await this.#acquiring;
+    try {
+      // The server may have restarted itself after a crash, which ends every lease.
+      const lease = this.#lease?.link.broken ? await this.#join() : this.#lease;
+      await lease?.leave(async () => {
+        const stopped = await stopServer({ directory: this.#files.cluster }, STOP_PATIENCE_MS);
+        if (!stopped) this.#logger.warn("The embedded Postgres is still shutting down");
+      });
+    } catch (error) {
+      if (livePid(this.#files.cluster))
+        this.#logger.warn(`The embedded Postgres was left running: ${errorMessage(error)}`);
+    }
+  }
+
+  async #acquire(): Promise<Target> {
+    if (!this.#lease || this.#lease.link.broken) this.#lease = await this.#joinOrStart();
+    const { link } = this.#lease;
+    if (!this.#provisioned) await provision(link, this.#target("admin", link.server.port), readPasswords(this.#files));
+    this.#provisioned = true;
+    return this.#target(this.#options.role, link.server.port);
+  }
+
+  /** SCRAM only: whoever else may have taken the port must not be able to ask for the password. */
+  #target(role: EmbeddedRole, port: number, database = EMBEDDED_DATABASE): Target {
+    const user = role === "admin" ? SUPERUSER : ROLES[role];
+    const url = `postgres://${user}@${EMBEDDED_HOST}:${port}/${database}?sslmode=disable&require_auth=scram-sha-256`;
+    return { ...parseTarget(url, {}), password: readPasswords(this.#files)[role] };
+  }
+
+  /** Asks the port even when the pid cannot be seen, since the server may run in another PID namespace. */
+  async #join(): Promise<Lease | undefined> {
+    const { cluster } = this.#files;
+    const postmaster = readPostmaster(cluster);
+    if (!postmaster?.ready) return undefined;
+    try {
+      return await Lease.take(this.#target("admin", postmaster.port, "postgres"), clusterName(cluster));
+    } catch (error) {
+      const passing = error instanceof DatabaseError && (error.kind === "unreachable" || !livePid(cluster));
+      if (passing) return undefined;
+      throw error;
+    }
+  }
+
+  async #joinOrStart(): Promise<Lease> {
+    const { signal } = this.#releasing;
+    this.#prepareDirectory();
+    let failedStarts = 0;
+    for (const end = performance.now() + PATIENCE_MS; ; await sleep(RETRY_MS)) {
+      try {
+        if (!signal.aborted) await this.#startIfDown();
+      } catch (error) {
+        if (++failedStarts === START_TRIES || !readPostmaster(this.#files.cluster)) throw error;
+        await sleep(START_RETRY_MS);
+      }
+      const lease = await this.#join();
+      if (lease) return lease;
+      if (signal.aborted || performance.now() > end) {
+        const remedy = `See ${this.#files.log}.`;
+        throw new DatabaseError("unreachable", "The embedded Postgres is not accepting connections", { remedy });
+      }
+    }
+  }
+
+  #prepareDirectory(): void {
+    const { root, cluster, lock } = this.#files;
+    if (this.#options.create) mkdirSync(root, { recursive: true, mode: 0o700 });
+    else if (!statSync(cluster, { throwIfNoEntry: false }) && !isLocked(lock) && !existsSync(cluster)) {
+      throw new DatabaseError("schema", `Nothing has been recorded in ${dirname(root)} yet`, {
+        remedy: "Start `proctrail run`, or give the --data-dir or --database-url that the collector uses.",
+      });
+    }
+  }
+
+  async #startIfDown(): Promise<void> {
+    const { cluster, lock } = this.#files;
+    if (livePid(cluster)) return;
+    await tryWithLock(lock, async () => {
+      if (livePid(cluster)) return;
+      const unseen = await this.#join();
+      if (unseen) return unseen.link.close();
+      if (this.#lease) this.#logger.warn("The embedded Postgres has stopped; starting it again");
+      await (await import("./launch.js")).launch(this.#files, this.#options.port, this.#logger, this.#releasing.signal);
+    });
+  }
+
+  #explain(error: unknown): DatabaseError {
+    if (error instanceof DatabaseError) {
+      return new DatabaseError(error.kind, error.message, { code: error.code, remedy: error.remedy });
+    }
+    if (error instanceof ProctrailError) return new DatabaseError("unreachable", error.message, error);
+    return new DatabaseError("unreachable", `Cannot use the embedded Postgres: ${errorMessage(error)}`, {
+      code: errorCode(error),
+      remedy: `Run as the user who owns ${this.#files.root}, check its free space, or give another --data-dir.`,
+    });
+  }
+}
