@@ -20,6 +20,9 @@ const WEEKDAYS = ["sunday", "monday", "tuesday", "wednesday", "thursday", "frida
 /** Throws a `ValueError` for text that is no time, or could be more than one. */
 export function parseTimeExpression(typed: string, nowMs: number): TimeExpression {
   const text = typed.trim().toLowerCase().replace(/\s+/g, " ");
+  if (/\d ?M\b/.test(typed) && relative(text, nowMs)) {
+    throw new ValueError(`${quote(typed)} may mean minutes or months`, "Write m for minutes, or count in days (d).");
+  }
   const expression = text.length > MAX_LENGTH ? null : (relative(text, nowMs) ?? epoch(text) ?? calendar(text, nowMs));
   if (expression) return expression;
   if (/(^| )\d\d?[/.-]\d\d?([/.-](\d\d|\d{4})?)?(,? |$)/.test(text) && !/^\d\d?\.\d\d$/.test(text)) {
