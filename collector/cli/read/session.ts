@@ -1,0 +1,64 @@
+import type { Host } from "../../query/hosts.js";
+import { NoDataError } from "../../query/no-data.js";
+import type { Queryable } from "../../store/database.js";
+import type { Invocation } from "../command.js";
+import { option } from "../config/option.js";
+import { toggle } from "../config/values.js";
+import { print, printJson } from "../output/print.js";
+import { wrap } from "../output/terminal.js";
+import { openDatabase } from "../wiring/database.js";
+import { chooseHost } from "./choose-host.js";
+
+export const JSON_FLAG = {
+  json: option({
+    name: "json",
+    type: toggle(),
+    help: "Print an array of objects named like the view columns, in base units.",
+  }),
+};
+
+type Settings = Pick<Invocation, "config" | "given" | "logger">;
+
+/** What a read command found, for programs and for people. */
+export interface Answer {
+  readonly rows: readonly object[];
+  /** Not called with `--json`, so it may run queries of its own. */
+  render(): string | Promise<string>;
+  /** Said on stderr, so that they reach people whichever form is printed. */
+  readonly notes?: readonly string[];
+}
+
+export async function withDatabase<Result>(
+  { config, logger }: Settings,
+  work: (database: Queryable) => Promise<Result>,
+): Promise<Result> {
+  const database = openDatabase(config, logger, "read");
+  try {
+    return await work(database);
+  } finally {
+    await database.close();
+  }
+}
+
+export function hostOf({ config, given }: Settings, database: Queryable): Promise<Host> {
+  return chooseHost(database, config.host, given.has("host"));
+}
+
+/** Prints what `ask` finds. That nothing was recorded is an answer too: an empty array, and a note that says why. */
+export function answer(
+  invocation: Settings & { readonly flags: { readonly json: boolean } },
+  ask: (database: Queryable) => Promise<Answer>,
+): Promise<void> {
+  const { json } = invocation.flags;
+  return withDatabase(invocation, async (database) => {
+    try {
+      const { rows, render, notes = [] } = await ask(database);
+      await (json ? printJson(rows) : print(await render()));
+      for (const note of notes) console.error(wrap(note));
+    } catch (error) {
+      if (!(error instanceof NoDataError)) throw error;
+      if (json) await printJson([]);
+      console.error(`${wrap(`proctrail: ${error.message}`)}\n${wrap(error.remedy)}`);
+    }
+  });
+}

@@ -1,0 +1,36 @@
+import type { RowOf, Series } from "../model/fields.js";
+import type { KEYED_SERIES, SINGLE_ROW_SERIES } from "../model/tick.js";
+
+type ColumnName<Field> = Field extends `${infer First}${infer Rest}`
+  ? `${First extends Lowercase<First> ? First : `_${Lowercase<First>}`}${ColumnName<Rest>}`
+  : "";
+
+/** A row as the views and query functions return it. */
+type ViewRow<S extends Series> = { readonly [Field in keyof RowOf<S> as ColumnName<Field>]: RowOf<S>[Field] } & {
+  readonly host: string;
+  readonly ts: Date;
+  readonly interval_s: number;
+};
+
+export type HostRow = ViewRow<typeof SINGLE_ROW_SERIES.hostSample>;
+export type ProcessRow = ViewRow<typeof KEYED_SERIES.processSamples>;
+export type AppRow = ViewRow<typeof KEYED_SERIES.appSamples>;
+export type ThreadRow = ViewRow<typeof KEYED_SERIES.threadSamples>;
+export type WaitChannelRow = ViewRow<typeof KEYED_SERIES.waitChannelSamples>;
+export type RuntimeRow = ViewRow<typeof KEYED_SERIES.runtimeSamples>;
+export type BeamProcessRow = ViewRow<typeof KEYED_SERIES.beamProcessSamples>;
+
+/** The names of a row's columns that hold numbers. */
+export type NumericColumn<Row> = { [Key in keyof Row]: Row[Key] extends number | null ? Key : never }[keyof Row] &
+  string;
+
+export interface Window {
+  readonly from: Date;
+  readonly to: Date;
+}
+
+/** A window, or without `from` the moment `to`. */
+export interface Period {
+  readonly from: Date | null;
+  readonly to: Date;
+}
