@@ -1,0 +1,56 @@
+import { subscribe, unsubscribe } from "node:diagnostics_channel";
+import { performance } from "node:perf_hooks";
+import type { Metrics } from "../protocol.js";
+import { Histogram } from "./histogram.js";
+import type { Instrument } from "./instrument.js";
+
+const REQUEST_START = "http.server.request.start";
+const RESPONSE_FINISH = "http.server.response.finish";
+// A property on the response costs a fraction of an entry in a WeakMap.
+const STARTED_AT_MS = Symbol("proctrail.startedAtMs");
+
+interface Exchange {
+  readonly response: { readonly statusCode: number; [STARTED_AT_MS]?: number };
+}
+
+/** Counts and times the requests of all `node:http` and `node:https` servers, without patching anything. */
+export function watchHttp(): Instrument {
+  const latencies = new Histogram();
+  const responsesByClass = new Uint32Array(10);
+  let requests = 0;
+  let hasServed = false;
+
+  const onStart = (exchange: unknown): void => {
+    requests++;
+    (exchange as Exchange).response[STARTED_AT_MS] = performance.now();
+  };
+  const onFinish = (exchange: unknown): void => {
+    const { response } = exchange as Exchange;
+    const statusClass = (response.statusCode / 100) | 0;
+    responsesByClass[statusClass] = (responsesByClass[statusClass] as number) + 1;
+    const startedAtMs = response[STARTED_AT_MS];
+    if (startedAtMs !== undefined) latencies.record((performance.now() - startedAtMs) / 1000);
+  };
+  subscribe(REQUEST_START, onStart);
+  subscribe(RESPONSE_FINISH, onFinish);
+
+  return {
+    collect(elapsedS): Metrics {
+      hasServed ||= requests > 0;
+      if (!hasServed) return {};
+      const responses: Record<string, number> = {};
+      for (const [digit, count] of responsesByClass.entries())
+        if (count > 0) responses[`${digit}xx`] = count / elapsedS;
+      const metrics: Metrics = { http_requests_per_s: requests / elapsedS, http_responses_per_s: responses };
+      for (const [name, value] of Object.entries(latencies.take() ?? {}))
+        metrics[`http_latency_${name}_seconds`] = value;
+      requests = 0;
+      responsesByClass.fill(0);
+      return metrics;
+    },
+    stop() {
+      unsubscribe(REQUEST_START, onStart);
+      unsubscribe(RESPONSE_FINISH, onFinish);
+    },
+  };
+}

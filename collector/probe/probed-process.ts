@@ -1,0 +1,118 @@
+import { formatDuration } from "../model/format.js";
+import type { ProcessInfo, Tick } from "../model/tick.js";
+import { Allowance } from "./allowance.js";
+import type { Identity, Occurrence, Report } from "./messages.js";
+import { NameBudget } from "./names.js";
+import { LIMITS } from "./protocol.js";
+import { type ProbeRows, ReportWindow } from "./report-window.js";
+import { StateTracker } from "./states.js";
+
+/** A report stands for this many of its intervals, which bridges the jitter between two beats. */
+const HOLD_INTERVALS = 2;
+const SILENCE = { intervals: 5, leastS: 30 };
+const OLDEST_EVENT_MS = 24 * 3600 * 1000;
+const NO_ROWS: ProbeRows = { runtimeSamples: [], beamProcessSamples: [] };
+
+/** What one process's probe has sent, until ticks take it. It outlasts a reconnection. */
+export class ProbedProcess {
+  readonly identity: Identity;
+  connectionCount = 0;
+
+  readonly #names = new NameBudget();
+  readonly #states = new StateTracker();
+  readonly #eventAllowance = new Allowance(LIMITS.eventsPerS, LIMITS.eventBurst);
+  #events: { event: Occurrence; tsMs: number | null }[] = [];
+  #window: ReportWindow | null = null;
+  #newest: Report | null = null;
+  #rows = NO_ROWS;
+  #clockS = 0;
+  #reportAgeS = 0;
+  /** The shorter of the last two intervals: one that a block stretched says nothing about the next. */
+  #beatS = 0;
+  #hasToldSilence = false;
+
+  constructor(identity: Identity) {
+    this.identity = identity;
+  }
+
+  /** Gives the reason when a part was left out. */
+  addReport(report: Report): string | null {
+    const measurements = report.measurements.filter((measurement) => this.#names.admits(measurement));
+    this.#window ??= new ReportWindow();
+    this.#window.add({ ...report, measurements });
+    this.#beatS = Math.min(report.intervalS, this.#newest?.intervalS ?? report.intervalS);
+    this.#newest = report;
+    return measurements.length < report.measurements.length ? "too many distinct metric names or labels" : null;
+  }
+
+  /** Gives the reason when the event was left out. */
+  addEvent(event: Occurrence, tsMs: number | null): string | null {
+    if (this.#events.length >= LIMITS.lineBurst || !this.#eventAllowance.take()) {
+      return `more than ${LIMITS.eventsPerS} events a second`;
+    }
+    this.#events.push({ event, tsMs });
+    return null;
+  }
+
+  /** Called once a tick, before `drain`. */
+  advance(elapsedS: number): void {
+    this.#clockS += elapsedS;
+    this.#reportAgeS += elapsedS;
+    this.#names.advance(elapsedS);
+    this.#eventAllowance.refill(elapsedS);
+  }
+
+  /**
+   * Adds the events to the tick, and gives the rows for it. Without `info` the process could not be found: its events
+   * are still worth keeping, but rows need a process.
+   */
+  drain(tick: Tick, info: ProcessInfo | null, isLast: boolean): ProbeRows {
+    for (const { event, tsMs } of this.#events) this.#emit(tick, info, event, tsMs);
+    this.#events = [];
+    if (this.#window && this.#newest) {
+      this.#rows = info ? this.#window.toRows(info.processId, this.identity.runtime) : NO_ROWS;
+      this.#window = null;
+      this.#reportAgeS = 0;
+      this.#hasToldSilence = false;
+      const changes = [
+        ...this.#states.statusChanges(this.#newest.statuses, info?.name ?? this.identity.runtime, this.#clockS),
+        ...this.#states.conditionChanges(this.#newest.conditions, "recovered", this.#clockS),
+      ];
+      for (const change of changes) this.#emit(tick, info, change, null);
+    } else if (isLast || this.#reportAgeS > this.#beatS * HOLD_INTERVALS) {
+      this.#rows = NO_ROWS;
+      if (!isLast) this.#tellSilence(tick, info);
+    }
+    if (isLast) {
+      for (const change of this.#states.conditionChanges([], "ended", this.#clockS))
+        this.#emit(tick, info, change, null);
+    }
+    return this.#rows;
+  }
+
+  /** A runtime that never gets out of a block cannot say so itself. */
+  #tellSilence(tick: Tick, info: ProcessInfo | null): void {
+    if (this.#hasToldSilence || !this.#newest) return;
+    if (this.#reportAgeS < Math.max(SILENCE.leastS, this.#beatS * SILENCE.intervals)) return;
+    this.#hasToldSilence = true;
+    const message = `The probe has not reported for ${formatDuration(this.#reportAgeS)}: the runtime is blocked or stopped.`;
+    this.#emit(tick, info, { kind: "probe_notice", message, detail: { topic: "silent" } }, null);
+  }
+
+  #emit(tick: Tick, info: ProcessInfo | null, { kind, message, detail }: Occurrence, tsMs: number | null): void {
+    const { runtime } = this.identity;
+    const pid = info?.pid ?? this.identity.pid;
+    const name = info?.name ?? runtime;
+    const processId = info?.processId ?? null;
+    // A condition's key must be unique on the host, and every Erlang node has a <0.100.0>.
+    const key = typeof detail.key === "string" && { key: `${processId ?? `pid ${pid}`}/${detail.key}` };
+    const isCredible = tsMs !== null && tsMs <= tick.tsMs && tsMs >= tick.tsMs - OLDEST_EVENT_MS;
+    tick.events.push({
+      tsMs: isCredible ? tsMs : tick.tsMs,
+      kind,
+      processId,
+      message: `${name} (pid ${pid}): ${message}`,
+      detail: { ...detail, ...key, runtime, pid, name, app: info?.app ?? null },
+    });
+  }
+}

@@ -1,0 +1,64 @@
+import { formatDuration } from "../model/format.js";
+import type { Condition, Occurrence } from "./messages.js";
+import type { Status } from "./protocol.js";
+
+// A text that holds a changing number must not make an event of every report.
+const TEXT_CHANGE_GAP_S = 60;
+const STATUS_REPEAT_S = 12 * 3600;
+
+/**
+ * Turns the statuses and conditions that reports list into events at each change. Probes send states, not changes, so
+ * that a lost line or a restarted collector loses nothing. `nowS` is on any steady clock.
+ */
+export class StateTracker {
+  #statuses = new Map<string, { status: Status; toldAtS: number }>();
+  readonly #conditions = new Map<string, { condition: Condition; sinceS: number }>();
+
+  statusChanges(statuses: readonly Status[], processName: string, nowS: number): Occurrence[] {
+    const changes: Occurrence[] = [];
+    const known = this.#statuses;
+    this.#statuses = new Map();
+    for (const status of statuses) {
+      if (this.#statuses.has(status.check)) continue;
+      const told = known.get(status.check);
+      const { level, text } = status;
+      const isSameText = told?.status.text === text;
+      if (told?.status.level === level && nowS - told.toldAtS < (isSameText ? STATUS_REPEAT_S : TEXT_CHANGE_GAP_S)) {
+        this.#statuses.set(status.check, told);
+        continue;
+      }
+      this.#statuses.set(status.check, { status, toldAtS: nowS });
+      const check = status.check || processName;
+      const repeated = told?.status.level === level && isSameText;
+      changes.push({
+        kind: "status",
+        message: `${check} is ${level}${text ? `: ${text}` : "."}`,
+        detail: { check, level, text, previous_level: told?.status.level ?? null, ...(repeated && { repeated }) },
+      });
+    }
+    return changes;
+  }
+
+  /** `cause` is why a condition that is no longer listed has cleared. */
+  conditionChanges(conditions: readonly Condition[], cause: "recovered" | "ended", nowS: number): Occurrence[] {
+    const changes: Occurrence[] = [];
+    const listed = new Map(conditions.map((condition) => [`${condition.kind} ${condition.key}`, condition]));
+    for (const [id, { condition, sinceS }] of this.#conditions) {
+      if (listed.has(id)) continue;
+      this.#conditions.delete(id);
+      const durationS = Math.round((nowS - sinceS) * 1000) / 1000;
+      changes.push({
+        kind: condition.kind,
+        message: `Cleared after ${formatDuration(durationS)}: ${condition.message}`,
+        detail: { ...condition.detail, key: condition.key, phase: "cleared", duration_s: durationS, cause },
+      });
+    }
+    for (const [id, condition] of listed) {
+      if (this.#conditions.has(id)) continue;
+      this.#conditions.set(id, { condition, sinceS: nowS });
+      const { kind, message, detail, key } = condition;
+      changes.push({ kind, message, detail: { ...detail, key, phase: "started" } });
+    }
+    return changes;
+  }
+}
