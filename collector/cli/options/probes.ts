@@ -1,5 +1,5 @@
-import { type OptionGroup, optional } from "../config/option.js";
-import { orOff, path } from "../config/values.js";
+import { type OptionGroup, option, optional } from "../config/option.js";
+import { choice, orOff, path } from "../config/values.js";
 
 export const PROBE_OPTIONS = {
   title: "Probes",
@@ -8,6 +8,12 @@ export const PROBE_OPTIONS = {
       name: "probe-socket",
       type: orOff(path()),
       help: "The Unix socket to which probes report.",
+    }),
+    probeSocketAccess: option({
+      name: "probe-socket-access",
+      type: choice(["everyone", "group", "owner"]),
+      default: "everyone",
+      help: "Whose processes may report to the probe socket: every user's, those of its group, or only the collector's user's.",
     }),
   },
 } satisfies OptionGroup;

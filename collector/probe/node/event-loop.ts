@@ -16,20 +16,22 @@ export function watchEventLoop(thresholdMs: number, onBlock: (durationMs: number
   let beatIdleMs = nodeTiming.idleTime;
   let collectedIdleMs = beatIdleMs;
 
-  const heartbeat = setInterval(() => {
+  // Time spent waiting for I/O is no block, even when the process was suspended meanwhile.
+  const busySinceBeatMs = (nowMs: number): number => nowMs - beatAtMs - (nodeTiming.idleTime - beatIdleMs);
+  const beat = (): void => {
     const nowMs = performance.now();
-    const idleMs = nodeTiming.idleTime;
-    const gapMs = nowMs - beatAtMs;
-    // Time spent waiting for I/O is no block, even when the process was suspended meanwhile.
-    const busyMs = gapMs - (idleMs - beatIdleMs);
+    const busyMs = busySinceBeatMs(nowMs);
+    delays.record(Math.max(nowMs - beatAtMs - HEARTBEAT_MS, 0) / 1000);
     beatAtMs = nowMs;
-    beatIdleMs = idleMs;
-    delays.record(Math.max(gapMs - HEARTBEAT_MS, 0) / 1000);
+    beatIdleMs = nodeTiming.idleTime;
     if (busyMs >= thresholdMs) onBlock(busyMs);
-  }, HEARTBEAT_MS).unref();
+  };
+  const heartbeat = setInterval(beat, HEARTBEAT_MS).unref();
 
   return {
     collect(elapsedS) {
+      // After a block, the report's timer can fire before the heartbeat, and would take the block's profile away.
+      if (busySinceBeatMs(performance.now()) >= thresholdMs) beat();
       const idleS = (nodeTiming.idleTime - collectedIdleMs) / 1000;
       collectedIdleMs = nodeTiming.idleTime;
       const delay = delays.take();
