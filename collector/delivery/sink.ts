@@ -3,6 +3,10 @@ import type { Tick } from "../model/tick.js";
 /** Somewhere that ticks go. Delivery makes one call at a time, and never lets the sampler wait for it. */
 export interface Sink {
   readonly name: string;
+  /** For a sink that shows only the present: a tick that it misses is not kept for it. */
+  readonly liveOnly?: boolean;
+  /** Called before the first write and again after each failure. While it rejects, no tick is put in doubt. */
+  connect?(): Promise<void>;
   /**
    * Takes all of the ticks or none. After a rejection the same ticks come again, so a sink that keeps history must
    * recognise one that it already has. Throw `RejectedTicksError` when no retry can succeed.

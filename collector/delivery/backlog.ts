@@ -1,0 +1,120 @@
+import type { Tick } from "../model/tick.js";
+import { ChunkQueue, type Loan } from "./chunk-queue.js";
+import { MemoryStore } from "./memory-store.js";
+import { Offer } from "./offer.js";
+import { encodeRecord, type TickRecord } from "./record.js";
+import type { ShedAccount } from "./shed-account.js";
+import { Spool, type SpoolSettings } from "./spool.js";
+
+/** The rest of the bound is for the work on them: decoded ticks, copies of chunks, and the garbage of both. */
+const RECORD_SHARE_OF_BUFFER = 0.5;
+
+export interface BacklogSettings {
+  readonly bufferBytes: number;
+  readonly spool: SpoolSettings | null;
+}
+
+export interface BacklogDepth {
+  readonly tickCount: number;
+  readonly memoryBytes: number;
+  readonly diskBytes: number;
+  readonly oldestTsMs: number;
+}
+
+/** The ticks that wait for one sink, on disk where possible and else in memory. No method waits for the disk. */
+export class Backlog {
+  readonly #memory: ChunkQueue;
+  readonly #spool: Spool | null;
+  readonly #onChange: () => void;
+  readonly #offers: { offer: Offer; loan: Loan; queue: ChunkQueue }[] = [];
+  readonly #lending = new Set<ChunkQueue>();
+  #appendingCount = 0;
+  #isShedding = false;
+
+  /** `onChange` is called when `offer` or `isEmpty` may have a new answer. */
+  constructor({ bufferBytes, spool }: BacklogSettings, account: ShedAccount, onChange: () => void) {
+    this.#memory = new ChunkQueue(new MemoryStore(), bufferBytes * RECORD_SHARE_OF_BUFFER, account);
+    this.#spool = spool && new Spool(spool, this.#memory, (record) => this.#keepInMemory(record), account, onChange);
+    this.#onChange = onChange;
+  }
+
+  get isEmpty(): boolean {
+    if (this.#offers.length > 0 || this.#lending.size > 0 || this.#appendingCount > 0) return false;
+    return !this.#memory.hasWaiting && !this.#spool?.isWriting && !this.#spool?.queue.hasWaiting;
+  }
+
+  get depth(): BacklogDepth {
+    let tickCount = this.#spool?.inboxCount ?? 0;
+    let oldestTsMs = Infinity;
+    for (const chunk of this.#memory.chunks.concat(this.#spool?.queue.chunks ?? [])) {
+      tickCount += chunk.recordCount;
+      oldestTsMs = Math.min(oldestTsMs, chunk.oldestTsMs);
+    }
+    return { tickCount, memoryBytes: this.#memory.bytes, diskBytes: this.#spool?.queue.bytes ?? 0, oldestTsMs };
+  }
+
+  /** For a tick that the sink certainly lacks. */
+  add(tick: Tick): void {
+    const record = encodeRecord(tick);
+    if (this.#spool) this.#spool.add(record);
+    else this.#keepInMemory(record);
+  }
+
+  /** For a tick that the sink may have. Null when there is no disk to keep it. */
+  park(tick: Tick, onFailure: () => void): (() => void) | null {
+    return this.#spool?.park(tick, onFailure) ?? null;
+  }
+
+  setAside(tick: Tick): string | null {
+    return this.#spool?.setAside(tick) ?? null;
+  }
+
+  /** The chunk that is being delivered. When there is none yet, the next is fetched in the background. */
+  offer(): Offer | null {
+    if (this.#offers[0]) return this.#offers[0].offer;
+    this.#spool?.retryOpening();
+    if (this.#memory.hasWaiting) this.#borrow(this.#memory);
+    else if (this.#spool?.queue.hasWaiting && this.#spool.may("read")) this.#borrow(this.#spool.queue);
+    return null;
+  }
+
+  /** Moves all that it can to disk. */
+  async close(): Promise<void> {
+    await this.#memory.settle();
+    for (const { loan, queue } of this.#offers.splice(0)) if (queue === this.#memory) loan.chunk.isHeld = false;
+    await this.#spool?.flush();
+  }
+
+  /** How many ticks as stored would be lost with the process. */
+  get volatileCount(): number {
+    return this.#memory.chunks.reduce((sum, chunk) => sum + chunk.recordCount, this.#spool?.inboxCount ?? 0);
+  }
+
+  async #borrow(queue: ChunkQueue): Promise<void> {
+    if (this.#lending.has(queue)) return;
+    const onError = (error: unknown) => this.#spool?.fail("read", error);
+    this.#lending.add(queue);
+    const loan = await queue.lend("offer").catch(onError);
+    this.#lending.delete(queue);
+    if (loan?.records.length === 0) queue.remove(loan.chunk).catch(onError);
+    else if (loan) {
+      const offer = new Offer(loan.records, () => {
+        this.#offers.shift();
+        queue.remove(loan.chunk).catch(onError);
+      });
+      this.#offers.push({ offer, loan, queue });
+    }
+    this.#onChange();
+  }
+
+  async #keepInMemory(record: TickRecord): Promise<void> {
+    this.#appendingCount++;
+    await this.#memory.append(record);
+    this.#appendingCount--;
+    this.#onChange();
+    if (this.#isShedding || !this.#memory.isOverLimit) return;
+    this.#isShedding = true;
+    while (await this.#memory.shed());
+    this.#isShedding = false;
+  }
+}

@@ -1,0 +1,235 @@
+import { errorMessage } from "../model/errors.js";
+import type { Logger } from "../model/logger.js";
+import type { Tick } from "../model/tick.js";
+import { Backlog, type BacklogDepth, type BacklogSettings } from "./backlog.js";
+import { withDeadline } from "./deadline.js";
+import type { Offer } from "./offer.js";
+import { OutageLog } from "./outage-log.js";
+import { ShedAccount } from "./shed-account.js";
+import { yieldToSampler } from "./shedding.js";
+import { NotDeliveredError, RejectedTicksError, type Sink } from "./sink.js";
+
+/** How long a tick may stay unencoded in the hope of quick delivery, unless the next one comes sooner. */
+const GRACE_MS = 1000;
+/** How long the backlog lets the next live tick go first. */
+const LIVE_FIRST_MS = 2500;
+const FIRST_RETRY_MS = 200;
+const MAX_RETRY_MS = 4000;
+const MAX_BATCH_TICKS = 32;
+const SLOW_WRITE_MS = 5000;
+const SAVE_DEADLINE_MS = 2000;
+
+/** A live tick that was given to the sink. Until the sink has answered for it, it is sent again as it is. */
+interface SentTick {
+  readonly tick: Tick;
+  isInDoubt: boolean;
+  unpark: (() => void) | null;
+}
+
+/** Takes ticks to one sink that keeps history. While the sink keeps up, a tick passes straight through. */
+export class Channel {
+  readonly account: ShedAccount;
+  readonly #sink: Sink;
+  readonly #logger: Logger;
+  readonly #backlog: Backlog;
+  readonly #outage: OutageLog;
+  #live: Tick | null = null;
+  #sent: SentTick | null = null;
+  #batchSize = MAX_BATCH_TICKS;
+  #failures = 0;
+  #problem: string | null = "not connected yet";
+  #writeBeganMs: number | null = null;
+  #isConnected = false;
+  #isWorking = false;
+  #isClosed = false;
+  #onIdle: (() => void) | null = null;
+  #graceTimer: NodeJS.Timeout | undefined;
+  #retryTimer: NodeJS.Timeout | undefined;
+  #liveFirstTimer: NodeJS.Timeout | undefined;
+
+  constructor(sink: Sink, settings: BacklogSettings, logger: Logger) {
+    this.#sink = sink;
+    this.#logger = logger;
+    this.account = new ShedAccount(sink.name, logger);
+    this.#outage = new OutageLog(sink.name, "so ticks are kept until it is back", logger);
+    this.#backlog = new Backlog(settings, this.account, () => this.#work());
+    this.#work();
+  }
+
+  /** Why ticks are not arriving, or null when they are. */
+  get problem(): string | null {
+    const isSlow = this.#writeBeganMs !== null && performance.now() - this.#writeBeganMs > SLOW_WRITE_MS;
+    return this.#problem ?? (isSlow ? "not answering" : null);
+  }
+
+  get depth(): BacklogDepth {
+    const depth = this.#backlog.depth;
+    const unsaved = [this.#live, this.#sent?.unpark ? null : this.#sent?.tick].filter((tick) => !!tick);
+    if (unsaved.length === 0) return depth;
+    const oldestTsMs = Math.min(depth.oldestTsMs, ...unsaved.map((tick) => tick.tsMs));
+    return { ...depth, tickCount: depth.tickCount + unsaved.length, oldestTsMs };
+  }
+
+  push(tick: Tick): void {
+    this.#save();
+    this.#live = this.account.withEvents(tick);
+    if (this.#failures > 0 && !this.#isConnected) this.#save();
+    else this.#graceTimer = setTimeout(() => this.#save(), GRACE_MS);
+    this.#work();
+  }
+
+  /** Delivers until all is done, the sink fails or `deadlineMs` have passed, and spools the rest. */
+  async close(deadlineMs: number): Promise<void> {
+    const idle = new Promise<void>((resolve) => {
+      this.#onIdle = resolve;
+    });
+    this.#stopWaiting();
+    this.#work();
+    await withDeadline(idle, deadlineMs).catch(() => {});
+    this.#isClosed = true;
+    this.#stopWaiting();
+    this.#save();
+    await withDeadline(this.#backlog.close(), SAVE_DEADLINE_MS).catch(() => {});
+    this.#reportLeftovers();
+  }
+
+  #stopWaiting(): void {
+    clearTimeout(this.#retryTimer);
+    clearTimeout(this.#liveFirstTimer);
+    this.#retryTimer = this.#liveFirstTimer = undefined;
+  }
+
+  #reportLeftovers(): void {
+    const { name } = this.#sink;
+    const lostCount = this.#backlog.volatileCount + (this.#sent && !this.#sent.unpark ? 1 : 0);
+    const keptCount = this.depth.tickCount - lostCount;
+    if (keptCount > 0) this.#logger.info({ sink: name }, `${keptCount} ticks for ${name} wait in the spool`);
+    if (lostCount === 0) return;
+    const remedy = "A spool on a working disk keeps them for the next start: see --spool-size and --data-dir.";
+    this.#logger.warn({ sink: name, remedy }, `${lostCount} ticks for ${name} could not be delivered, and are lost`);
+  }
+
+  /** Hands the ticks that were not delivered in time to the backlog. */
+  #save(): void {
+    clearTimeout(this.#graceTimer);
+    const sent = this.#sent;
+    if (sent && !sent.unpark) {
+      sent.unpark = this.#backlog.park(sent.tick, () => {
+        sent.unpark = null;
+      });
+    }
+    if (this.#live) this.#backlog.add(this.#live);
+    this.#live = null;
+  }
+
+  async #work(): Promise<void> {
+    if (this.#isWorking || this.#retryTimer || this.#isClosed) return;
+    this.#isWorking = true;
+    try {
+      if (!this.#isConnected) await this.#connect();
+      // Turn about, so that neither starves the other when the sink is slow.
+      while (!this.#isClosed) {
+        if (this.#live) await this.#sendLive(this.#live);
+        const offer = this.#liveFirstTimer || this.#isClosed ? null : this.#backlog.offer();
+        if (offer) await this.#sendBatch(offer);
+        else if (!this.#live) break;
+      }
+      if (this.#backlog.isEmpty) {
+        if (this.#problem === null) this.#recovered();
+        this.#onIdle?.();
+      }
+    } catch (error) {
+      this.#failed(error);
+    }
+    this.#isWorking = false;
+  }
+
+  async #connect(): Promise<void> {
+    await this.#sink.connect?.();
+    if (this.#sent && !this.#isClosed) await this.#send(this.#sent);
+    this.#isConnected = true;
+    if (this.#failures === 0) this.#problem = null;
+    if (this.#onIdle) return;
+    this.#liveFirstTimer = setTimeout(() => {
+      this.#liveFirstTimer = undefined;
+      this.#work();
+    }, LIVE_FIRST_MS);
+  }
+
+  async #sendLive(tick: Tick): Promise<void> {
+    this.#live = null;
+    this.#sent = { tick, isInDoubt: false, unpark: null };
+    await this.#send(this.#sent);
+    if (!this.#live) clearTimeout(this.#graceTimer);
+    clearTimeout(this.#liveFirstTimer);
+    this.#liveFirstTimer = undefined;
+  }
+
+  async #send(sent: SentTick): Promise<void> {
+    try {
+      await this.#write([sent.tick]);
+    } catch (error) {
+      sent.isInDoubt ||= !(error instanceof NotDeliveredError);
+      if (!sent.isInDoubt && !sent.unpark) {
+        this.#sent = null;
+        this.#backlog.add(sent.tick);
+      }
+      throw error;
+    }
+    this.#sent = null;
+    sent.unpark?.();
+  }
+
+  async #sendBatch(offer: Offer): Promise<void> {
+    const ticks = offer.next(this.#batchSize);
+    // A batch that fails may have been too large for the sink, or hold a tick that has to be found.
+    this.#batchSize = Math.ceil(ticks.length / 2);
+    const isSettled = await this.#write(ticks);
+    if (isSettled && !this.#isClosed) {
+      offer.settle(ticks.length);
+      this.#batchSize = Math.min(MAX_BATCH_TICKS, offer.isDone ? MAX_BATCH_TICKS : ticks.length * 2);
+      this.#recovered();
+    }
+    await yieldToSampler();
+  }
+
+  /** False when the sink refused several ticks. A single one that it refuses is settled by setting it aside. */
+  async #write(ticks: readonly Tick[]): Promise<boolean> {
+    this.#writeBeganMs = performance.now();
+    try {
+      await this.#sink.write(ticks);
+      this.#problem = null;
+    } catch (error) {
+      if (!(error instanceof RejectedTicksError)) throw error;
+      if (ticks.length > 1) return false;
+      const tick = ticks[0] as Tick;
+      this.account.onRejected(tick, errorMessage(error), this.#backlog.setAside(tick));
+      this.#problem = "refusing ticks";
+    } finally {
+      this.#writeBeganMs = null;
+    }
+    return true;
+  }
+
+  #recovered(): void {
+    this.#failures = 0;
+    this.#outage.recovered();
+    if (this.#backlog.isEmpty) this.account.onDrained();
+  }
+
+  #failed(error: unknown): void {
+    if (this.#isClosed) return;
+    this.#isConnected = false;
+    this.#problem = "failing";
+    this.#outage.failed(error);
+    this.#stopWaiting();
+    this.#save();
+    // The jitter keeps a fleet from returning to a restarted database all at once.
+    const delayMs = Math.min(MAX_RETRY_MS, FIRST_RETRY_MS * 2 ** this.#failures++) * (0.5 + Math.random() / 2);
+    this.#retryTimer = setTimeout(() => {
+      this.#retryTimer = undefined;
+      this.#work();
+    }, delayMs);
+    this.#onIdle?.();
+  }
+}

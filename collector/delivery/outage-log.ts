@@ -1,0 +1,45 @@
+import { errorMessage, ProctrailError } from "../model/errors.js";
+import { formatDuration } from "../model/format.js";
+import type { Logger } from "../model/logger.js";
+import { cleanText } from "../model/text.js";
+
+const MAX_REASONS = 5;
+
+/** Logs an outage when it begins, when it has a new reason, and when it ends; never for a mere retry. */
+export class OutageLog {
+  readonly #sinkName: string;
+  readonly #consequence: string;
+  readonly #logger: Logger;
+  readonly #reasons = new Set<string>();
+  #beganMs = 0;
+
+  constructor(sinkName: string, consequence: string, logger: Logger) {
+    this.#sinkName = sinkName;
+    this.#consequence = consequence;
+    this.#logger = logger;
+  }
+
+  get isOpen(): boolean {
+    return this.#reasons.size > 0;
+  }
+
+  failed(error: unknown): void {
+    const reason = cleanText(errorMessage(error), 500);
+    const kind = reason.replace(/\d+/g, "");
+    if (!this.isOpen) this.#beganMs = performance.now();
+    const explained = [error, (error as Error | null)?.cause].find((each) => each instanceof ProctrailError);
+    const isNews = !this.#reasons.has(kind) && this.#reasons.size < MAX_REASONS;
+    if (isNews) this.#reasons.add(kind);
+    this.#logger[isNews ? "warn" : "debug"](
+      { sink: this.#sinkName, remedy: explained?.remedy },
+      `Cannot deliver to ${this.#sinkName}, ${this.#consequence}: ${reason}`,
+    );
+  }
+
+  recovered(): void {
+    if (!this.isOpen) return;
+    this.#reasons.clear();
+    const duration = formatDuration((performance.now() - this.#beganMs) / 1000);
+    this.#logger.info({ sink: this.#sinkName }, `Delivering to ${this.#sinkName} again after ${duration}`);
+  }
+}

@@ -1,0 +1,97 @@
+import type { ProcessInfo, TickEvent } from "../model/tick.js";
+import { processesOf, TickMerger } from "./merge-ticks.js";
+import { decodeRecord, encodeRecord, type TickRecord } from "./record.js";
+import { droppedEvent, isShedEvent } from "./shed-events.js";
+
+/**
+ * At level n, the ticks that end within the same aligned stretch of this length are one. Each length divides the
+ * next and the hour, so a merged tick never has to be split and stays within the hour that is packed as a unit.
+ */
+const LEVEL_WIDTHS_S = [0, 1, 10, 30, 60, 300, 900];
+export const COARSEST_LEVEL = LEVEL_WIDTHS_S.length - 1;
+
+const MAX_CARRIED_EVENTS = 5000;
+
+export interface Shed {
+  readonly records: TickRecord[];
+  /** Ticks as taken that were merged for the first time, or dropped. */
+  readonly tickCount: number;
+}
+
+/** Lets timers run, the sampler's among them. */
+export function yieldToSampler(): Promise<void> {
+  return new Promise((resolve) => setImmediate(resolve));
+}
+
+/** The first level above `level` that at least halves the number of ticks of `intervalS`. */
+export function nextLevel(level: number, intervalS: number): number {
+  const next = LEVEL_WIDTHS_S.findIndex((widthS, index) => index > level && widthS >= 1.9 * intervalS);
+  return next < 0 ? COARSEST_LEVEL : next;
+}
+
+function groupsOf(records: readonly TickRecord[], widthMs: number): TickRecord[][] {
+  const stretchOf = (record: TickRecord) => Math.ceil(record.tsMs / widthMs);
+  const groups: TickRecord[][] = [];
+  records.forEach((record, index) => {
+    const previous = records[index - 1];
+    // A clock that was set back begins a new group, so that a merged tick never ends before one of its members.
+    const continues = previous && previous.tsMs <= record.tsMs && stretchOf(previous) === stretchOf(record);
+    if (continues) groups.at(-1)?.push(record);
+    else groups.push([record]);
+  });
+  return groups;
+}
+
+/** Merges records to the resolution of `level`, one per turn of the event loop. */
+export async function coarsen(records: readonly TickRecord[], level: number): Promise<Shed> {
+  const merged: TickRecord[] = [];
+  for (const group of groupsOf(records, (LEVEL_WIDTHS_S[level] as number) * 1000)) {
+    if (group.length === 1) {
+      merged.push(...group);
+      continue;
+    }
+    let merger = new TickMerger();
+    for (const record of group) {
+      await yieldToSampler();
+      const tick = decodeRecord(record);
+      if (!merger.accepts(tick)) {
+        merged.push(encodeRecord(merger.toTick()));
+        merger = new TickMerger();
+      }
+      merger.add(tick);
+    }
+    merged.push(encodeRecord(merger.toTick()));
+  }
+  const countWhole = (list: readonly TickRecord[]) => list.filter((record) => record.tickCount === 1).length;
+  return { records: merged, tickCount: countWhole(records) - countWhole(merged) };
+}
+
+/**
+ * Drops the first `count` records, which must leave one. That one takes over their events and the account of the loss,
+ * so that both are exactly as durable as the drop. The oldest events go only when it would outgrow `maxRecordBytes`.
+ */
+export async function dropOldest(records: readonly TickRecord[], count: number, maxRecordBytes: number): Promise<Shed> {
+  const dropped = records.slice(0, count);
+  const all: TickEvent[] = [];
+  const known = new Map<number, ProcessInfo>();
+  for (const record of records.slice(0, count + 1)) {
+    await yieldToSampler();
+    const tick = decodeRecord(record);
+    for (const event of tick.events) all.push(event);
+    for (const info of tick.processes) known.set(info.processId, info);
+  }
+  const earlier = all.filter((event) => isShedEvent(event, "dropped"));
+  const events = all.filter((event) => !isShedEvent(event, "dropped"));
+  const survivor = decodeRecord(records[count] as TickRecord);
+  for (let keptCount = Math.min(events.length, MAX_CARRIED_EVENTS); ; keptCount = Math.floor(keptCount * 0.75)) {
+    const lostCount = events.length - keptCount;
+    survivor.events = [droppedEvent(dropped, lostCount, earlier), ...events.slice(lostCount)];
+    survivor.processes = processesOf(survivor, known.values());
+    const carrier = encodeRecord(survivor);
+    if (carrier.bytes.length <= maxRecordBytes || keptCount === 0) {
+      const tickCount = dropped.reduce((sum, record) => sum + record.tickCount, 0);
+      return { records: [carrier, ...records.slice(count + 1)], tickCount };
+    }
+    await yieldToSampler();
+  }
+}

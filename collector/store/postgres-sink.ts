@@ -1,0 +1,47 @@
+import { NotDeliveredError, RejectedTicksError, type Sink } from "../delivery/sink.js";
+import type { Logger } from "../model/logger.js";
+import type { Tick } from "../model/tick.js";
+import { DatabaseError } from "./connection/errors.js";
+import type { Database } from "./database.js";
+import { TickWriter } from "./tick-writer.js";
+
+/** Delivers to Postgres. `database` checks the role and the schema whenever it connects. */
+export class PostgresSink implements Sink {
+  readonly name = "postgres";
+  readonly #database: Database;
+  readonly #writer: TickWriter;
+  readonly #logger: Logger;
+  readonly #reportedHosts = new Set<string>();
+
+  constructor(database: Database, logger: Logger) {
+    this.#database = database;
+    this.#writer = new TickWriter(database);
+    this.#logger = logger;
+  }
+
+  async connect(): Promise<void> {
+    await this.#database.query("SELECT");
+  }
+
+  async write(ticks: readonly Tick[]): Promise<void> {
+    try {
+      for (const host of (await this.#writer.write(ticks)).duplicateHosts) this.#reportDuplicate(host);
+    } catch (error) {
+      if (!(error instanceof DatabaseError) || error.inDoubt) throw error;
+      throw new (error.kind === "data" ? RejectedTicksError : NotDeliveredError)(error.message, { cause: error });
+    }
+  }
+
+  close(): Promise<void> {
+    return this.#database.close();
+  }
+
+  #reportDuplicate(host: string): void {
+    if (this.#reportedHosts.has(host)) return;
+    this.#reportedHosts.add(host);
+    this.#logger.warn(
+      { remedy: "Give each collector a --host of its own." },
+      `Another collector is recording under the host name ${host}, so that host's history holds the samples of both`,
+    );
+  }
+}
