@@ -118,13 +118,15 @@ LANGUAGE sql STABLE AS $$
 $$;
 
 -- The hours in which hosts have ticks that are due, oldest first.
-CREATE FUNCTION proctrail.due_hours(pack_all boolean) RETURNS TABLE (host_id integer, hour timestamptz, tick_count bigint)
+CREATE FUNCTION proctrail.due_hours(pack_all boolean)
+RETURNS TABLE (host_id integer, host text, hour timestamptz, tick_count bigint)
 LANGUAGE sql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET jit = off AS $$
-  SELECT t.host_id, proctrail.bucket(t.ts, '1 hour'), count(*)
-  FROM proctrail.hot_ticks t
+  SELECT proctrail.lock_maintenance();
+  SELECT h.host_id, h.host, proctrail.bucket(t.ts, '1 hour'), count(*)
+  FROM proctrail.hot_ticks t JOIN proctrail.host_records h ON h.host_id = t.host_id
   WHERE t.ts < proctrail.packing_horizon(pack_all)
     AND t.ts >= (SELECT cutoff FROM proctrail._tier_cutoffs WHERE tier = 'rollup')
-  GROUP BY 1, 2 ORDER BY 2, 1
+  GROUP BY 1, 3 ORDER BY 3, 1
 $$;
 
 -- Packs due ticks of one host and hour; `is_done` is false while there may be more.

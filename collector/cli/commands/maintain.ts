@@ -1,10 +1,108 @@
-import { ProctrailError } from "../../model/errors.js";
+import { ProctrailError, UsageError } from "../../model/errors.js";
+import { formatBytes } from "../../model/format.js";
+import type { Logger } from "../../model/logger.js";
+import type { Queryable } from "../../store/database.js";
+import { type MaintenanceProgress, runMaintenance } from "../../store/maintenance.js";
+import { readRetention, readStorageSizes, removeHost, setRetention, shrinkHotTable } from "../../store/retention.js";
 import { defineCommand } from "../command.js";
+import { option, optional, ValueError } from "../config/option.js";
+import { duration } from "../config/quantities.js";
+import { quote, refine, text, toggle } from "../config/values.js";
 import { DATABASE_OPTIONS } from "../options/database.js";
+import { print } from "../output/print.js";
+import { openDatabase } from "../wiring/database.js";
+
+const DAY_MS = 86_400_000;
+const PATIENCE_MS = 600_000;
+const PROGRESS_EVERY_MS = 2000;
+
+function retentionFlag(name: string, what: string) {
+  const days = refine(duration({ min: "1d", max: "3660d" }), (ms) => {
+    if (ms % DAY_MS === 0) return ms / DAY_MS;
+    throw new ValueError("history is dropped in whole days", `Write ${Math.ceil(ms / DAY_MS)}d.`);
+  });
+  return optional({ name, type: days, unset: "left as it is", help: `Set how long ${what} are kept, for all hosts.` });
+}
+
+const count = (amount: number, noun: string) => `${amount} ${noun}${amount === 1 ? "" : "s"}`;
+
+function progressLogger(logger: Logger): (progress: MaintenanceProgress) => void {
+  let loggedAtMs = performance.now();
+  return (progress) => {
+    if (progress.kind === "dropped") {
+      const what = progress.tier === "raw" ? "raw samples" : "rollups";
+      logger.info(`Dropped the ${what} of ${progress.day.toISOString().slice(0, 10)}`);
+    } else if (performance.now() - loggedAtMs >= PROGRESS_EVERY_MS) {
+      loggedAtMs = performance.now();
+      if (progress.kind === "waiting") logger.info("Waiting for maintenance that is running elsewhere");
+      else logger.info(`Packed ${progress.doneTicks} of ${count(progress.dueTicks, "tick")}`);
+    }
+  };
+}
+
+async function maintain(database: Queryable, packAll: boolean, logger: Logger): Promise<number> {
+  const options = { packAll, patienceMs: PATIENCE_MS, onProgress: progressLogger(logger) };
+  const { packedTicks, droppedDays, deletedRows, hasYielded, problems } = await runMaintenance(database, options);
+  if (packedTicks > 0) await shrinkHotTable(database);
+  await print(
+    `Packed ${count(packedTicks, "tick")}, dropped ${count(droppedDays, "expired day")}` +
+      ` and deleted ${count(deletedRows, "expired row")}.\n`,
+  );
+  if (hasYielded) problems.push("Maintenance that is running elsewhere did not give way in ten minutes");
+  for (const problem of problems) logger.error({ remedy: "See pg_stat_activity, and run this again." }, problem);
+  return problems.length > 0 ? 1 : 0;
+}
+
+async function printStatus(database: Queryable): Promise<void> {
+  const { rawDays, rollupDays } = await readRetention(database);
+  const sizes = await readStorageSizes(database);
+  await print(
+    `Raw samples  ${formatBytes(sizes.packedBytes)}, kept for ${count(rawDays, "day")}\n` +
+      `Rollups      ${formatBytes(sizes.rollupBytes)}, kept for ${count(rollupDays, "day")}\n` +
+      `Unpacked     ${formatBytes(sizes.hotBytes)}\n` +
+      `The rest     ${formatBytes(sizes.otherBytes)} of hosts, processes and events\n`,
+  );
+}
 
 export const command = defineCommand({
   groups: [DATABASE_OPTIONS],
-  async run() {
-    throw new ProctrailError("`maintain` is not part of this build", "Use a later build.");
+  flags: {
+    packAll: option({ name: "pack-all", type: toggle(), help: "Also pack the last few minutes." }),
+    status: option({ name: "status", type: toggle(), help: "Only show retention and sizes." }),
+    rawDays: retentionFlag("raw-retention", "raw samples"),
+    rollupDays: retentionFlag("rollup-retention", "rollups, processes and events"),
+    removedHost: optional({
+      name: "remove-host",
+      type: text("host"),
+      unset: "none",
+      help: "Only delete all that is stored about this host.",
+    }),
+  },
+  examples: [
+    "proctrail maintain --status",
+    "proctrail maintain --raw-retention 30d --rollup-retention 365d",
+    "proctrail maintain --remove-host web-7",
+  ],
+  async run({ config, flags: { packAll, status, rawDays, rollupDays, removedHost }, logger }) {
+    const setsRetention = rawDays !== null || rollupDays !== null;
+    if ([status, removedHost !== null, packAll || setsRetention].filter(Boolean).length > 1) {
+      throw new UsageError("--status and --remove-host each stand alone", "Run one command for each.");
+    }
+    const database = openDatabase(config, logger, "maintain");
+    try {
+      if (removedHost !== null) {
+        if (!(await removeHost(database, removedHost))) {
+          throw new ProctrailError(`There is no host ${quote(removedHost)}`, "The view proctrail.hosts lists them.");
+        }
+        await print(`Removed ${quote(removedHost)}.\n`);
+        return 0;
+      }
+      if (setsRetention) await setRetention(database, rawDays, rollupDays);
+      const exitCode = status ? 0 : await maintain(database, packAll, logger);
+      await printStatus(database);
+      return exitCode;
+    } finally {
+      await database.close();
+    }
   },
 });

@@ -1,0 +1,77 @@
+import { ProctrailError, UsageError } from "../model/errors.js";
+import { DatabaseError } from "./connection/errors.js";
+import type { Queryable } from "./database.js";
+
+const SLOW = { deadlineMs: 3_600_000 };
+const CHECK_VIOLATION = "23514";
+
+export interface Retention {
+  readonly rawDays: number;
+  readonly rollupDays: number;
+}
+
+/** Bytes on disk, indexes included. */
+export interface StorageSizes {
+  readonly hotBytes: number;
+  readonly packedBytes: number;
+  readonly rollupBytes: number;
+  /** Hosts, processes, events and settings. */
+  readonly otherBytes: number;
+}
+
+export async function readRetention(database: Queryable): Promise<Retention> {
+  const [row] = await database.query<Retention>(
+    `SELECT raw_days AS "rawDays", rollup_days AS "rollupDays" FROM proctrail.retention_days()`,
+  );
+  return row as Retention;
+}
+
+async function asOwner<Result>(action: string, work: Promise<Result>): Promise<Result> {
+  try {
+    return await work;
+  } catch (error) {
+    if (!(error instanceof DatabaseError && error.code === "42501")) throw error;
+    throw new ProctrailError(`Only the schema's owner may ${action}`, "Use the role that ran `proctrail migrate`.");
+  }
+}
+
+/** Null leaves a setting as it is. Nothing is dropped until maintenance runs. */
+export async function setRetention(database: Queryable, rawDays: number | null, rollupDays: number | null) {
+  const sql = `UPDATE proctrail.retention
+    SET raw_days = coalesce($1, raw_days), rollup_days = coalesce($2, rollup_days)`;
+  try {
+    await asOwner("change retention", database.query(sql, [rawDays, rollupDays]));
+  } catch (error) {
+    if (!(error instanceof DatabaseError && error.code === CHECK_VIOLATION)) throw error;
+    const current = await readRetention(database);
+    const [raw, rollup] = [rawDays ?? current.rawDays, rollupDays ?? current.rollupDays];
+    throw new UsageError(
+      `Rollups (${rollup}d) must be kept at least as long as raw samples (${raw}d)`,
+      "Give both --raw-retention and --rollup-retention.",
+    );
+  }
+}
+
+/** Deletes all that is stored about a host, and tells whether there was such a host. */
+export async function removeHost(database: Queryable, host: string): Promise<boolean> {
+  const removal = database.query<{ removed: boolean }>("SELECT proctrail.remove_host($1) AS removed", [host], SLOW);
+  return (await asOwner("remove a host", removal))[0]?.removed ?? false;
+}
+
+/** Gives the room that packing has freed back to the file system. Postgres skips this for a role that is no owner. */
+export async function shrinkHotTable(database: Queryable): Promise<void> {
+  await database.query("VACUUM (SKIP_LOCKED) proctrail.hot_ticks", undefined, SLOW);
+}
+
+export async function readStorageSizes(database: Queryable): Promise<StorageSizes> {
+  const rows = await database.query<{ part: keyof StorageSizes; bytes: number }>(
+    `SELECT CASE WHEN relname = 'hot_ticks' THEN 'hotBytes'
+         WHEN relname ~ '^packed_ticks_|_chunks_' THEN 'packedBytes'
+         WHEN relname ~ '_rollup_records_' THEN 'rollupBytes' ELSE 'otherBytes' END AS part,
+       coalesce(sum(pg_total_relation_size(oid)), 0) AS bytes
+     FROM pg_class WHERE relnamespace = 'proctrail'::regnamespace AND relkind = 'r' GROUP BY 1`,
+  );
+  const sizes = { hotBytes: 0, packedBytes: 0, rollupBytes: 0, otherBytes: 0 };
+  for (const { part, bytes } of rows) sizes[part] = bytes;
+  return sizes;
+}
