@@ -44,16 +44,16 @@ export const command = defineCommand({
     }
     const database = openDatabase(config, logger, "migrate");
     try {
-      for (const { name } of await migrate(database)) await print(`Applied ${name}.\n`);
+      for (const { name } of await migrate(database)) await print(`Applied ${name}.`);
       // Also when there was nothing to apply: the roles may be new, or the grants lost in a restore.
       await withSchemaLock(database, async (locked) => {
         await becomeOwner(locked);
         await grantAccess(locked);
       });
-      await print(`The schema is at version ${await schemaVersion(database)}.\n`);
+      await print(`The schema is at version ${await schemaVersion(database)}.`);
       for (const { role, password } of logins) {
         await withSchemaLock(database, (locked) => setPassword(locked, role, password));
-        await print(`${ROLES[role]} can log in.\n`);
+        await print(`${ROLES[role]} can log in.`);
       }
       const missing = await missingRoles(database);
       if (missing.length > 0) {

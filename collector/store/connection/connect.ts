@@ -1,7 +1,7 @@
 import type { Database, Queryable, QueryOptions, Session } from "../database.js";
 import { DatabaseError } from "./errors.js";
 import { openLink } from "./failover.js";
-import type { Link } from "./link.js";
+import type { Link, Peer } from "./link.js";
 import { parseTarget, type Target } from "./target.js";
 
 const DEFAULT_DEADLINE_MS = 30_000;
@@ -17,7 +17,7 @@ export interface ConnectOptions {
   /** For calls that name none. Connecting has its own, `connect_timeout`. */
   readonly deadlineMs?: number;
   /** Runs on each new connection, ahead of the call that opened it. If it rejects, so does that call. */
-  readonly onConnect?: (session: Session, link: Pick<Link, "server" | "tlsProtocol">) => Promise<void>;
+  readonly onConnect?: (session: Session, peer: Peer) => Promise<void>;
 }
 
 function closedError(): DatabaseError {

@@ -10,6 +10,8 @@ const FAREWELL_MS = 1000;
 /** After these the next call connects anew, which also finds a primary that has moved. */
 const ENDS_LINK: readonly FailureKind[] = ["unreachable", "timeout", "read_only"];
 
+export type Peer = Pick<Link, "server" | "tlsProtocol">;
+
 /** One session with one server. Once broken it stays broken. */
 export class Link {
   readonly server: Server;

@@ -58,7 +58,7 @@ export interface TlsSettings {
   readonly keyPassword: string | undefined;
 }
 
-/** Where and how to connect. It holds secrets: log only `describeTarget` of it. */
+/** Where and how to connect. It holds secrets, so never log it. */
 export interface Target {
   readonly servers: readonly Server[];
   readonly database: string;
@@ -172,9 +172,4 @@ export function parseTarget(url: string, environment: NodeJS.ProcessEnv = proces
 
 export function describeServer(server: Server): string {
   return socketPath(server) ?? `${server.host.includes(":") ? `[${server.host}]` : server.host}:${server.port}`;
-}
-
-/** Safe to log. */
-export function describeTarget({ servers, database, user }: Target): string {
-  return `database ${database} at ${servers.map(describeServer).join(", ")} as ${user}`;
 }

@@ -32,12 +32,16 @@ function checkName(host: string, certificate: PeerCertificate): Error | undefine
   return checkServerIdentity(host, certificate);
 }
 
+export function trustsAuthority(target: Target): boolean {
+  const { rootCertFile } = target.tls;
+  return rootCertFile === "system" || readTlsFile(target, rootCertFile, "root.crt") !== undefined;
+}
+
 /** As in libpq, the chain is checked in every mode once there is a root certificate, and the name in `verify-full`. */
 export function tlsOptions(target: Target, server: Server): ConnectionOptions {
   const { mode, rootCertFile, crlFile, certFile, keyFile, keyPassword } = target.tls;
-  const trustsSystem = rootCertFile === "system";
-  const ca = trustsSystem ? systemAuthorities() : readTlsFile(target, rootCertFile, "root.crt");
-  const verifies = trustsSystem || ca !== undefined;
+  const ca = rootCertFile === "system" ? systemAuthorities() : readTlsFile(target, rootCertFile, "root.crt");
+  const verifies = trustsAuthority(target);
   if (!verifies && mode.startsWith("verify-")) {
     throw new DatabaseError("tls", `sslmode=${mode} needs a root certificate`, {
       remedy: "Add sslrootcert=/path/to/ca.pem to the URL, or sslrootcert=system for a public authority.",

@@ -19,6 +19,8 @@ function scramVerifier(password: string): string {
 export async function setPassword(database: Queryable, role: "writer" | "reader", password: string): Promise<void> {
   try {
     await database.query(`ALTER ROLE ${ROLES[role]} LOGIN PASSWORD '${scramVerifier(password)}'`);
+    // The views unpack many columns, and compiling such a query takes far longer than running it.
+    if (role === "reader") await database.query(`ALTER ROLE ${ROLES.reader} SET jit = off`);
   } catch (error) {
     if (!(error instanceof DatabaseError && (error.kind === "denied" || error.code === "42704"))) throw error;
     throw new DatabaseError("denied", `Cannot set the password of ${ROLES[role]}: ${error.message}`, {

@@ -1,0 +1,97 @@
+import { accessSync, constants, existsSync, statfsSync } from "node:fs";
+import { dirname } from "node:path";
+import { errorCode } from "../../model/errors.js";
+import type { Finding } from "../../model/finding.js";
+import { formatBytes } from "../../model/format.js";
+import type { Logger } from "../../model/logger.js";
+import { type ConnectOptions, connect } from "../../store/connection/connect.js";
+import { DatabaseError } from "../../store/connection/errors.js";
+import type { Target } from "../../store/connection/target.js";
+import type { Database } from "../../store/database.js";
+import { examineDatabase, examineServer, examineTls, failureFinding } from "../../store/diagnosis.js";
+import { serverAccount } from "../../store/embedded/account.js";
+import { embeddedFiles } from "../../store/embedded/files.js";
+import { findPrograms, POSTGRES_MAJOR } from "../../store/embedded/programs.js";
+import { configuredTarget, type DatabaseConfig, openDatabase } from "./database.js";
+
+const LOW_SPACE_BYTES = 512 * 2 ** 20;
+
+/** The directory need not exist yet, so the nearest one that does is examined. */
+export function diagnoseDataDirectory({ dataDir }: DatabaseConfig): Finding {
+  const topic = "data directory";
+  let nearest = dataDir;
+  while (!existsSync(nearest) && dirname(nearest) !== nearest) nearest = dirname(nearest);
+  try {
+    accessSync(`${nearest}/`, constants.W_OK | constants.X_OK);
+  } catch (error) {
+    const remedy = "Give a --data-dir that this user may write to.";
+    return { topic, level: "error", message: `Cannot write to ${nearest} (${errorCode(error)})`, remedy };
+  }
+  const { bavail, bsize } = statfsSync(nearest);
+  const message = `${dataDir}, ${formatBytes(bavail * bsize)} free`;
+  if (bavail * bsize >= LOW_SPACE_BYTES) return { topic, level: "ok", message, remedy: null };
+  return { topic, level: "warning", message, remedy: "Free some space, or give another --data-dir." };
+}
+
+async function visit(open: (options: ConnectOptions) => Database, target: Target | undefined, strict: boolean) {
+  const report = { connection: [] as Finding[], database: [] as Finding[], writable: false };
+  const database = open({
+    async onConnect(session, peer) {
+      const { finding, writable } = await examineServer(session, peer);
+      report.writable = writable;
+      report.connection.push(finding, ...(target ? [examineTls(target, peer)] : []));
+    },
+  });
+  try {
+    await database.query("SELECT");
+    report.database = await examineDatabase(database, strict);
+  } catch (error) {
+    report.connection.push(failureFinding("connection", error));
+  } finally {
+    await database.close();
+  }
+  return report;
+}
+
+/** Every host of the URL is tried, since a broken standby should be found before it is needed. */
+async function diagnoseServers(url: string, config: DatabaseConfig): Promise<Finding[]> {
+  const target: Target = { ...configuredTarget(url, config, false), sessionKind: "any" };
+  const reports = await Promise.all(
+    target.servers.map((server) =>
+      visit((options) => connect({ ...target, servers: [server] }, options), target, config.strictPrivileges),
+    ),
+  );
+  const best = reports.find(({ writable }) => writable) ?? reports.find(({ database }) => database.length > 0);
+  const findings = reports.flatMap((report) =>
+    report.connection.map((finding): Finding => {
+      const isSpare = best?.writable && report !== best;
+      return isSpare && finding.level === "error" ? { ...finding, level: "warning" } : finding;
+    }),
+  );
+  if (best && !best.writable) {
+    findings.push(failureFinding("connection", new DatabaseError("read_only", "No server in the URL takes writes")));
+  }
+  return [...findings, ...(best?.database ?? [])];
+}
+
+async function diagnoseEmbedded(config: DatabaseConfig, logger: Logger): Promise<Finding[]> {
+  const topic = "embedded server";
+  const files = embeddedFiles(config.dataDir);
+  if (!existsSync(files.root)) {
+    try {
+      findPrograms(serverAccount(files.root));
+    } catch (error) {
+      return [failureFinding(topic, error)];
+    }
+    const message = `Postgres ${POSTGRES_MAJOR} can run here; \`proctrail run\` will set it up`;
+    return [{ topic, level: "ok", message, remedy: null }];
+  }
+  const report = await visit((options) => openDatabase(config, logger, "diagnose", options), undefined, false);
+  if (report.database.length === 0) return report.connection;
+  const message = `Listens on loopback only, so without TLS. The reader's login is in ${files.readerEnvironment}`;
+  return [...report.connection, { topic, level: "ok", message, remedy: null }, ...report.database];
+}
+
+export function diagnoseDatabase(config: DatabaseConfig, logger: Logger): Promise<Finding[]> {
+  return config.databaseUrl === null ? diagnoseEmbedded(config, logger) : diagnoseServers(config.databaseUrl, config);
+}

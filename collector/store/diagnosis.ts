@@ -1,0 +1,96 @@
+import { ProctrailError } from "../model/errors.js";
+import type { Finding } from "../model/finding.js";
+import { formatDuration } from "../model/format.js";
+import { DatabaseError } from "./connection/errors.js";
+import type { Peer } from "./connection/link.js";
+import { describeServer, socketPath, type Target } from "./connection/target.js";
+import { trustsAuthority } from "./connection/tls.js";
+import type { Queryable } from "./database.js";
+import { listMigrations, requireSchema, schemaVersion } from "./migrate.js";
+import { ROLES } from "./roles/names.js";
+import { checkRights } from "./roles/rights.js";
+
+const MAX_SKEW_S = 2;
+const LOOPBACK = /^(localhost|127\.\d+\.\d+\.\d+|::1)$/;
+
+function ok(topic: string, message: string): Finding {
+  return { topic, level: "ok", message, remedy: null };
+}
+
+export function failureFinding(topic: string, error: unknown): Finding {
+  if (!(error instanceof ProctrailError)) throw error;
+  const isTls = error instanceof DatabaseError && error.kind === "tls";
+  return { topic: isTls ? "TLS" : topic, level: "error", message: error.message, remedy: error.remedy };
+}
+
+export async function examineServer(database: Queryable, { server }: Peer) {
+  const [row] = await database.query<Record<"version" | "name" | "role" | "read_only", string>>(
+    `SELECT split_part(current_setting('server_version'), ' ', 1) AS version, current_database() AS name,
+       session_user AS role, current_setting('transaction_read_only') AS read_only`,
+  );
+  const writable = row?.read_only === "off";
+  const where = `Postgres ${row?.version} at ${describeServer(server)}, database ${row?.name}, as ${row?.role}`;
+  return { writable, finding: ok("connection", writable ? where : `${where}, read-only`) };
+}
+
+export function examineTls(target: Target, { server, tlsProtocol }: Peer): Finding {
+  const { mode } = target.tls;
+  if (tlsProtocol && mode === "verify-full") return ok("TLS", `${tlsProtocol}; certificate and host name are verified`);
+  const checked = tlsProtocol && trustsAuthority(target) ? "host name" : "certificate";
+  const message = tlsProtocol ? `${tlsProtocol}, but the server's ${checked} is not verified` : "Not encrypted";
+  if (LOOPBACK.test(server.address ?? server.host) || (!server.address && socketPath(server))) {
+    return ok("TLS", `${message}; the connection does not leave this machine`);
+  }
+  const remedy = "Add sslmode=verify-full&sslrootcert=/path/to/ca.pem to the URL, with TLS enabled on the server.";
+  return { topic: "TLS", level: "warning", message: `${message} (sslmode=${mode})`, remedy };
+}
+
+async function examineSchema(database: Queryable): Promise<Finding> {
+  try {
+    await requireSchema(database);
+    return ok("schema", `Version ${listMigrations().length}, the current one`);
+  } catch (error) {
+    const finding = failureFinding("schema", error);
+    if (!(error instanceof DatabaseError && error.kind === "schema")) return finding;
+    const [row] = await database.query<{ may_migrate: boolean }>(
+      `SELECT coalesce((SELECT pg_has_role(nspowner, 'MEMBER') FROM pg_namespace WHERE nspname = 'proctrail'),
+         has_database_privilege(current_database(), 'CREATE')) AS may_migrate`,
+    );
+    const heals = row?.may_migrate && (await schemaVersion(database)) < listMigrations().length;
+    return heals ? { ...finding, level: "warning", remedy: "Run `proctrail migrate`, or let `run` do so." } : finding;
+  }
+}
+
+async function examineRights(database: Queryable, strict: boolean): Promise<Finding> {
+  const lacking = await database.query<{ role: string }>(
+    `SELECT session_user AS role FROM pg_proc p JOIN pg_namespace n ON n.oid = pronamespace
+     WHERE nspname = 'proctrail' AND provolatile = 'v' AND prosecdef AND NOT starts_with(proname, '_')
+       AND NOT (has_schema_privilege(n.oid, 'USAGE') AND has_function_privilege(p.oid, 'EXECUTE'))`,
+  );
+  if (lacking[0]) {
+    const remedy = `Record as ${ROLES.writer} or a member of it. \`proctrail migrate\` restores that role's grants.`;
+    return { topic: "privileges", level: "error", message: `The role ${lacking[0].role} may not record`, remedy };
+  }
+  const finding = await checkRights(database);
+  return strict && finding.level === "warning" ? { ...finding, level: "error" } : finding;
+}
+
+async function examineClock(database: Queryable): Promise<Finding> {
+  const sentMs = Date.now();
+  const [row] = await database.query<{ now: Date }>("SELECT clock_timestamp() AS now");
+  const serverMs = row?.now.getTime() ?? Number.NaN;
+  // The server read its clock at some time during the round trip, so only what lies outside of that is skew.
+  const aheadS = (Math.min(Math.max(serverMs, sentMs), Date.now()) - serverMs) / 1000;
+  if (Math.abs(aheadS) <= MAX_SKEW_S) return ok("clock", `Within ${MAX_SKEW_S}s of the server's`);
+  return {
+    topic: "clock",
+    level: "warning",
+    message: `This host is ${formatDuration(Math.abs(aheadS))} ${aheadS > 0 ? "ahead of" : "behind"} the server`,
+    remedy: "Synchronise both with NTP. Samples carry this host's time, so its graphs are shifted by that much.",
+  };
+}
+
+/** Whether a collector could record into this database, as this role. It changes nothing. */
+export async function examineDatabase(database: Queryable, strict: boolean): Promise<Finding[]> {
+  return [await examineSchema(database), await examineRights(database, strict), await examineClock(database)];
+}
