@@ -1,10 +1,35 @@
-import { ProctrailError } from "../../model/errors.js";
+import type { Finding } from "../../model/finding.js";
+import { cleanText } from "../../model/text.js";
 import { defineCommand } from "../command.js";
+import { option } from "../config/option.js";
+import { toggle } from "../config/values.js";
 import { DATABASE_OPTIONS } from "../options/database.js";
+import { SAMPLING_OPTIONS } from "../options/sampling.js";
+import { print, printJson } from "../output/print.js";
+import { bold, wrap } from "../output/terminal.js";
+import { diagnoseDatabase, diagnoseDataDirectory } from "../wiring/database-diagnosis.js";
+
+const LEVEL_WIDTH = "warning".length;
+const MAX_MESSAGE_LENGTH = 2000;
+
+function render(findings: readonly Finding[]): string {
+  const topicWidth = Math.max(...findings.map(({ topic }) => topic.length));
+  const indent = " ".repeat(LEVEL_WIDTH + topicWidth + 4);
+  const lines = findings.flatMap(({ level, topic, message, remedy }) => {
+    const text = `${level.padEnd(LEVEL_WIDTH)}  ${topic.padEnd(topicWidth)}  ${cleanText(message, MAX_MESSAGE_LENGTH)}`;
+    const line = wrap(text, indent);
+    return [level === "ok" ? line : bold(line), ...(remedy === null ? [] : [wrap(indent + remedy, indent)])];
+  });
+  return lines.join("\n");
+}
 
 export const command = defineCommand({
-  groups: [DATABASE_OPTIONS],
-  async run() {
-    throw new ProctrailError("`doctor` is not part of this build", "Use a later build.");
+  groups: [DATABASE_OPTIONS, SAMPLING_OPTIONS],
+  flags: { json: option({ name: "json", type: toggle(), help: "Print the findings as a JSON array." }) },
+  examples: ["proctrail doctor", "proctrail doctor --config /etc/proctrail.yaml"],
+  async run({ config, flags, logger }) {
+    const findings = [diagnoseDataDirectory(config), ...(await diagnoseDatabase(config, logger))];
+    await (flags.json ? printJson(findings) : print(render(findings)));
+    return findings.some(({ level }) => level === "error") ? 1 : 0;
   },
 });
