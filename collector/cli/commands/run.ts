@@ -1,10 +1,76 @@
-import { ProctrailError } from "../../model/errors.js";
+import { formatDuration } from "../../model/format.js";
+import type { Logger } from "../../model/logger.js";
+import type { Stage } from "../../model/stage.js";
+import { nextDueMs } from "../../sampler/beat.js";
+import { CpuBudget } from "../../sampler/cpu-budget.js";
 import { defineCommand } from "../command.js";
-import { OPTION_GROUPS } from "../config/config.js";
+import { type Config, OPTION_GROUPS } from "../config/config.js";
+import { becomeDaemon, leaveSoon, StopSignal } from "../daemon.js";
+import { startDelivery } from "../wiring/delivery.js";
+import { startMaintenance } from "../wiring/maintenance.js";
+import { startMonitors } from "../wiring/monitors.js";
+import { Recorder } from "../wiring/recorder.js";
+import { openSampler } from "../wiring/sampler.js";
+
+type Closer = () => unknown;
 
 export const command = defineCommand({
   groups: OPTION_GROUPS,
-  async run() {
-    throw new ProctrailError("`run` is not part of this build", "Use a later build.");
+  examples: [
+    "proctrail run",
+    "proctrail run --database-url postgres://collector@db.internal/metrics --pin '^nginx'",
+    "proctrail run --config /etc/proctrail.yaml",
+  ],
+  async run({ config, given, logger }) {
+    becomeDaemon();
+    const stop = new StopSignal();
+    const closers: Closer[] = [];
+    try {
+      await record(config, logger, stop, closers, readBackHint(config, given));
+    } finally {
+      for (const close of closers.reverse()) await close();
+      leaveSoon();
+    }
+    logger.info("Stopped.");
   },
 });
+
+async function record(
+  config: Config,
+  logger: Logger,
+  stop: StopSignal,
+  closers: Closer[],
+  hint: string,
+): Promise<void> {
+  // What can be refused as wrong usage comes first, before anything is locked or started.
+  const { source, sampler } = await openSampler(config, logger);
+  closers.push(() => source.close());
+  const stages: Stage[] = await startMonitors(config, logger);
+  closers.push(() => Promise.all(stages.map((stage) => stage.close?.())));
+  const delivery = await startDelivery(config, logger);
+  closers.push(() => delivery.close());
+  if (config.probeSocket !== null) {
+    stages.unshift(await (await import("../wiring/probes.js")).startProbes(config, logger));
+  }
+  const maintenance = startMaintenance(config, logger);
+  closers.push(() => maintenance.close());
+
+  const budget = new CpuBudget(config.cpuBudgetCores, config.intervalMs);
+  const recorder = new Recorder({ source, sampler, budget, stages, logger, deliver: (tick) => delivery.push(tick) });
+  await recorder.takeBaseline();
+  logger.info(`Recording ${config.host} every ${formatDuration(config.intervalMs / 1000)}. ${hint}`);
+
+  let dueMs = performance.now() + config.intervalMs;
+  while (await stop.sleep(dueMs - performance.now())) {
+    const startedAtMs = performance.now();
+    await recorder.takeTick();
+    dueMs = nextDueMs(dueMs, startedAtMs, performance.now(), budget.intervalMs);
+  }
+}
+
+/** The read commands need the options that say where the history is. A URL is not repeated: it may hold a password. */
+function readBackHint(config: Config, given: ReadonlySet<keyof Config>): string {
+  const program = process.argv[1]?.endsWith("main.js") ? "npx proctrail" : "proctrail";
+  const place = config.databaseUrl !== null ? "--database-url" : given.has("dataDir") ? "--data-dir" : null;
+  return `In another terminal, try \`${program} top\`, \`apps\` or \`explain\`${place ? `, with the same ${place}` : ""}.`;
+}

@@ -1,6 +1,13 @@
-import { type OptionGroup, option } from "../config/option.js";
-import { duration, integer } from "../config/quantities.js";
-import { choice, list, path, regex } from "../config/values.js";
+import { type OptionGroup, option, ValueError } from "../config/option.js";
+import { duration, integer, share } from "../config/quantities.js";
+import { choice, list, orOff, path, record, refine, regex, text, toggle } from "../config/values.js";
+
+const ruleFields = { app: text(), name: regex(), command: regex(), user: regex(), cgroup: regex() };
+
+const appRule = refine(record(ruleFields, ["app"]), (rule) => {
+  if (rule.name || rule.command || rule.user || rule.cgroup) return rule;
+  throw new ValueError("the rule has nothing to match", "Add a regular expression as name, command, user or cgroup.");
+});
 
 export const SAMPLING_OPTIONS = {
   title: "Sampling",
@@ -17,7 +24,22 @@ export const SAMPLING_OPTIONS = {
       default: "10",
       help: "Processes to record per category. The lists are merged.",
     }),
-    pins: option({ name: "pin", type: list(regex()), help: "Processes that are always recorded." }),
+    pins: option({
+      name: "pin",
+      type: list(regex()),
+      help: "Always record the processes whose name or command line matches.",
+    }),
+    appRules: option({
+      name: "app-rule",
+      type: list(appRule),
+      help: "Names an application: `app`, and patterns for any of `name`, `command`, `user` and `cgroup`. The first rule that matches wins.",
+    }),
+    maxApps: option({
+      name: "max-apps",
+      type: integer({ min: 2, max: 1000 }),
+      default: "50",
+      help: "Rows of applications per sample. The lightest beyond that are summed as `other`.",
+    }),
     arguments: option({
       name: "arguments",
       type: choice(["none", "scrubbed", "full"]),
@@ -29,6 +51,24 @@ export const SAMPLING_OPTIONS = {
       type: path("directory"),
       default: "/proc",
       help: "For a host's /proc mounted into a container.",
+    }),
+    cpuBudgetCores: option({
+      name: "cpu-budget",
+      type: orOff(share({ min: "0.001%", max: "100%" })),
+      default: "5%",
+      help: "The share of one core that sweeps may use before detail is thinned and the interval stretched, or `off`.",
+    }),
+    watchesSockets: option({
+      name: "sockets",
+      type: toggle(),
+      default: "on",
+      help: "Measure backlogs, TCP bytes and descriptors by type.",
+    }),
+    source: option({
+      name: "source",
+      type: choice(["auto", "procfs", "portable"]),
+      default: "auto",
+      help: "`procfs` reads Linux's /proc without system calls through koffi. `portable` is what macOS and Windows get.",
     }),
   },
 } satisfies OptionGroup;

@@ -1,0 +1,43 @@
+import { setFlagsFromString } from "node:v8";
+
+const EXIT_GRACE_MS = 1000;
+
+/** Sets this process up for running for months beside more important ones. */
+export function becomeDaemon(): void {
+  // The title replaces the command line, and with it any password in --database-url, for everyone who runs `ps`.
+  process.title = "proctrail";
+  // V8 would let the space for young objects grow to 32 MB, though a tick's garbage fits in a fraction of that.
+  setFlagsFromString("--semi-space-growth-factor=1");
+}
+
+/** Ends the process even if a module of the user's has left a timer or a socket behind. */
+export function leaveSoon(): void {
+  setTimeout(() => process.exit(), EXIT_GRACE_MS).unref();
+}
+
+/** Turns the signals that ask a daemon to stop into the end of its sleep. Further ones do not cut the flush short. */
+export class StopSignal {
+  private isStopped = false;
+  private wake: (() => void) | null = null;
+
+  constructor() {
+    for (const signal of ["SIGTERM", "SIGINT", "SIGHUP"] as const) {
+      process.on(signal, () => {
+        this.isStopped = true;
+        this.wake?.();
+      });
+    }
+  }
+
+  /** Resolves to false as soon as a stop has been asked for. */
+  sleep(ms: number): Promise<boolean> {
+    if (this.isStopped) return Promise.resolve(false);
+    return new Promise((resolve) => {
+      const timer = setTimeout(resolve, Math.max(0, Math.ceil(ms)), true);
+      this.wake = () => {
+        clearTimeout(timer);
+        resolve(false);
+      };
+    });
+  }
+}

@@ -1,0 +1,70 @@
+import { randomUUID } from "node:crypto";
+import { release } from "node:os";
+import { UsageError } from "../../model/errors.js";
+import type { Finding } from "../../model/finding.js";
+import type { Logger } from "../../model/logger.js";
+import { Sampler } from "../../sampler/sampler.js";
+import { LinuxSource } from "../../source/linux/linux-source.js";
+import { examineProcRoot } from "../../source/linux/proc-root.js";
+import { loadSystemCalls, type SystemCalls } from "../../source/linux/system-calls.js";
+import { examineDetails, examineFastPath, examineProcesses } from "../../source/linux/visibility.js";
+import type { Source } from "../../source/reading.js";
+import type { Config } from "../config/config.js";
+import { packageVersion } from "../version.js";
+
+function isPortable({ source }: Config): boolean {
+  if (source === "procfs" && process.platform !== "linux") {
+    throw new UsageError("--source procfs needs Linux.", "Leave --source at auto.");
+  }
+  return source === "portable" || process.platform !== "linux";
+}
+
+function systemCallsFor({ source }: Config): SystemCalls | null {
+  return source === "auto" ? loadSystemCalls() : null;
+}
+
+/** Says each topic once, however often it comes up. */
+function warnOnce(logger: Logger): (finding: Finding) => void {
+  const said = new Set<string>();
+  return ({ topic, level, message, remedy }) => {
+    if (level === "ok" || said.has(topic)) return;
+    said.add(topic);
+    logger.warn({ remedy }, message);
+  };
+}
+
+async function openSource(config: Config, logger: Logger): Promise<{ source: Source; ownCgroup: string | null }> {
+  if (isPortable(config)) {
+    const { PortableSource } = await import("../../source/portable/portable-source.js");
+    return { source: new PortableSource(config.arguments), ownCgroup: null };
+  }
+  const root = examineProcRoot(config.procRoot);
+  const warn = warnOnce(logger);
+  warn(examineProcesses(root));
+  const { arguments: argumentsMode, watchesSockets } = config;
+  const source = new LinuxSource({ root, systemCalls: systemCallsFor(config), argumentsMode, watchesSockets, warn });
+  return { source, ownCgroup: source.ownCgroup };
+}
+
+export async function openSampler(config: Config, logger: Logger): Promise<{ source: Source; sampler: Sampler }> {
+  const { source, ownCgroup } = await openSource(config, logger);
+  const origin = {
+    host: config.host,
+    runId: randomUUID(),
+    collectorVersion: packageVersion(),
+    platform: `${process.platform} ${release()} ${process.arch}`,
+  };
+  const { topCount, maxApps, appRules, pins } = config;
+  const options = { origin, topCount, maxApps, appRules, pins, ownCgroup, storesCommands: config.arguments !== "none" };
+  return { source, sampler: new Sampler(options, (request) => source.inspect(request)) };
+}
+
+/** What a collector with this configuration, run by this user, can and cannot see. */
+export async function diagnoseSampler(config: Config): Promise<Finding[]> {
+  if (isPortable(config)) {
+    const message = "The portable source gives CPU, memory, names and parents. Everything else is stored as NULL.";
+    return [{ topic: "processes", level: "ok", message, remedy: null }];
+  }
+  const root = examineProcRoot(config.procRoot);
+  return [examineProcesses(root), examineDetails(root), examineFastPath(root, systemCallsFor(config))];
+}

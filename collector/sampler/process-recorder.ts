@@ -1,0 +1,155 @@
+import { rowBuilder } from "../model/fields.js";
+import { PROCESS_SERIES, type ProcessSample } from "../model/series/process.js";
+import type { KeyedRows } from "../model/tick.js";
+import type { ProcessDetail, Source, Throttling } from "../source/reading.js";
+import { throttledShare } from "./host-row.js";
+import type { SocketFigures } from "./socket-ledger.js";
+import { type SchedulingRates, ThreadLedger } from "./thread-ledger.js";
+import { threadRows, waitChannelRows } from "./thread-rows.js";
+import { type TrackedProcess, usageBetween } from "./tracked-process.js";
+
+const TICKS_BETWEEN_THREAD_ROWS = 5;
+/** For a process that has not run since its last rows, whose threads are therefore as they were. */
+const IDLE_TICKS_BETWEEN_THREAD_ROWS = 30;
+
+const buildRow = rowBuilder(PROCESS_SERIES);
+
+/** What is remembered of a process for as long as each tick records it. */
+interface Streak {
+  threads: ThreadLedger | null;
+  throttling: Throttling | null;
+  tickCount: number;
+  threadRowsAtTick: number;
+  hasRunSinceThreadRows: boolean;
+}
+
+export interface RowContext {
+  readonly sockets: SocketFigures | null;
+  readonly zombieChildCount: number | null;
+}
+
+export interface Interval {
+  readonly nowS: number;
+  readonly elapsedS: number;
+}
+
+type Rows = Pick<KeyedRows, "processSamples" | "threadSamples" | "waitChannelSamples">;
+
+/** Makes the rows of the processes that a tick records. */
+export class ProcessRecorder {
+  private streaks = new Map<TrackedProcess, Streak>();
+  private tickNumber = 0;
+
+  constructor(private readonly inspect: Source["inspect"]) {}
+
+  record(
+    processes: Iterable<TrackedProcess>,
+    contextOf: (process: TrackedProcess) => RowContext,
+    interval: Interval,
+  ): Rows {
+    const rows: Rows = { processSamples: [], threadSamples: [], waitChannelSamples: [] };
+    const streaks = new Map<TrackedProcess, Streak>();
+    this.tickNumber++;
+    for (const process of processes) {
+      const streak = this.streaks.get(process) ?? newStreak();
+      streaks.set(process, streak);
+      this.recordOne(process, streak, contextOf(process), interval, rows);
+    }
+    this.streaks = streaks;
+    return rows;
+  }
+
+  private recordOne(
+    process: TrackedProcess,
+    streak: Streak,
+    context: RowContext,
+    interval: Interval,
+    rows: Rows,
+  ): void {
+    const { processId, pid } = process.reading;
+    const threadCount = process.reading.threadCount ?? 1;
+    streak.hasRunSinceThreadRows ||= Boolean(process.usage?.cpuSeconds);
+    const wantsThreadRows = threadCount > 1 && this.areThreadRowsDue(streak);
+    const detail = this.inspect({ pid, wantsThreadProfiles: wantsThreadRows || streak.tickCount === 0 });
+    streak.tickCount++;
+
+    let scheduling: SchedulingRates | null = null;
+    if (detail?.threads) {
+      streak.threads ??= new ThreadLedger(process.isNewborn ? interval.nowS - interval.elapsedS : null);
+      scheduling = streak.threads.update(detail.threads, threadCount, interval.nowS);
+    } else {
+      streak.threads = null;
+    }
+    if (wantsThreadRows && streak.threads) {
+      rows.threadSamples.push(...threadRows(processId, streak.threads.threads.values(), threadCount));
+      rows.waitChannelSamples.push(...waitChannelRows(processId, streak.threads.threads.values()));
+      streak.threadRowsAtTick = this.tickNumber;
+      streak.hasRunSinceThreadRows = false;
+    }
+    const throttled = throttledShare(streak.throttling, detail?.throttling ?? null);
+    streak.throttling = detail?.throttling ?? null;
+    rows.processSamples.push(processRow(process, detail, scheduling, throttled, context, interval.elapsedS));
+  }
+
+  /** A process's first rows come as soon as there is a span to measure. After that, all keep the same beat. */
+  private areThreadRowsDue(streak: Streak): boolean {
+    if (streak.threadRowsAtTick === 0) return streak.tickCount > 0;
+    if (this.tickNumber % TICKS_BETWEEN_THREAD_ROWS !== 0) return false;
+    return streak.hasRunSinceThreadRows || this.tickNumber - streak.threadRowsAtTick >= IDLE_TICKS_BETWEEN_THREAD_ROWS;
+  }
+}
+
+function newStreak(): Streak {
+  return { threads: null, throttling: null, tickCount: 0, threadRowsAtTick: 0, hasRunSinceThreadRows: false };
+}
+
+function processRow(
+  process: TrackedProcess,
+  detail: ProcessDetail | null,
+  scheduling: SchedulingRates | null,
+  throttled: number | null,
+  { sockets, zombieChildCount }: RowContext,
+  elapsedS: number,
+): ProcessSample {
+  const { reading } = process;
+  const usage = process.usage ?? usageBetween(reading, reading);
+  const perS = (total: number | null): number | null => (total === null ? null : total / elapsedS);
+  const cpuCores = usage.cpuSeconds / elapsedS;
+  return buildRow({
+    processId: reading.processId,
+    state: reading.state,
+    waitChannel: detail?.waitChannel,
+    cpuCores,
+    userCpuCores: usage.systemShare === null ? null : cpuCores * (1 - usage.systemShare),
+    systemCpuCores: usage.systemShare === null ? null : cpuCores * usage.systemShare,
+    childCpuCores: perS(usage.childCpuSeconds),
+    waitCpuCores: scheduling?.waitCpuCores,
+    throttledShare: throttled,
+    rssBytes: reading.rssBytes,
+    anonBytes: detail?.anonBytes,
+    fileBytes: detail?.fileBytes,
+    sharedBytes: detail?.sharedBytes,
+    swapBytes: detail?.swapBytes,
+    memoryLimitBytes: detail?.memoryLimitBytes,
+    growthBytesPerS: usage.growthBytes / elapsedS,
+    minorFaultsPerS: perS(usage.minorFaults),
+    majorFaultsPerS: perS(usage.majorFaults),
+    voluntarySwitchesPerS: scheduling?.voluntarySwitchesPerS,
+    involuntarySwitchesPerS: scheduling?.involuntarySwitchesPerS,
+    readBytesPerS: perS(usage.readBytes),
+    writeBytesPerS: perS(usage.writeBytes),
+    tcpReceivedBytesPerS: sockets?.receivedBytesPerS,
+    tcpSentBytesPerS: sockets?.sentBytesPerS,
+    backlogBytes: sockets?.backlogBytes,
+    backlogConnections: sockets?.backlogConnections,
+    fdCount: reading.fdCount,
+    fdLimit: detail?.fdLimit,
+    fileFdCount: detail?.descriptors?.file,
+    tcpFdCount: detail?.descriptors?.tcp,
+    udpFdCount: detail?.descriptors?.udp,
+    unixFdCount: detail?.descriptors?.unix,
+    pipeFdCount: detail?.descriptors?.pipe,
+    threadCount: reading.threadCount,
+    zombieChildCount,
+  });
+}

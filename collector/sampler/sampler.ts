@@ -1,0 +1,130 @@
+import { rowBuilder } from "../model/fields.js";
+import { COLLECTOR_SERIES } from "../model/series/collector.js";
+import type { Observation } from "../model/stage.js";
+import type { Origin, ProcessInfo } from "../model/tick.js";
+import type { Reading, Source } from "../source/reading.js";
+import { Applications } from "./applications.js";
+import { Census, hostRow } from "./host-row.js";
+import { AppNamer, type AppRule } from "./naming/app-namer.js";
+import { Population, type PopulationOptions } from "./population.js";
+import { ProcessRecorder, type RowContext } from "./process-recorder.js";
+import { Following, Rankings } from "./selection.js";
+import { type SocketFigures, SocketLedger } from "./socket-ledger.js";
+import type { TrackedProcess } from "./tracked-process.js";
+
+export interface SamplerOptions extends PopulationOptions {
+  readonly origin: Origin;
+  readonly topCount: number;
+  readonly maxApps: number;
+  readonly appRules: readonly AppRule[];
+  readonly ownCgroup: string | null;
+}
+
+const buildCollectorRow = rowBuilder(COLLECTOR_SERIES);
+
+/** Turns each reading, with the one before it, into a tick. It reads no clock and no file. */
+export class Sampler {
+  private readonly apps: Applications;
+  private readonly population: Population;
+  private readonly following: Following;
+  private readonly recorder: ProcessRecorder;
+  private readonly sockets = new SocketLedger();
+  private previous: Pick<Reading, "monotonicS" | "wallMs" | "host"> | null = null;
+  private sequence = 0;
+
+  constructor(
+    private readonly options: SamplerOptions,
+    inspect: Source["inspect"],
+  ) {
+    this.apps = new Applications(options.maxApps);
+    this.population = new Population(new AppNamer(options.appRules, options.ownCgroup), this.apps, options);
+    this.following = new Following(options.topCount);
+    this.recorder = new ProcessRecorder(inspect);
+  }
+
+  /** Takes a reading as the starting point: nothing used before it is ever counted. */
+  setBaseline(reading: Reading): void {
+    this.population.update(reading, null);
+    this.survey(this.sockets.update(reading.sockets, false, 1));
+    this.previous = { monotonicS: reading.monotonicS, wallMs: reading.wallMs, host: reading.host };
+  }
+
+  /** `wantedPids` are recorded whatever their rank. The collector's own figures are left for the caller to fill in. */
+  observe(reading: Reading, wantedPids: Iterable<number> = [], isThinned = false): Observation {
+    const { previous, population } = this;
+    if (previous === null) throw new Error("The sampler has no baseline.");
+    // Rates are taken over the very figure that is stored, so that rate times interval gives back the total.
+    const elapsedS = Math.max(1, Math.round((reading.monotonicS - previous.monotonicS) * 1000)) / 1000;
+    const tsMs = reading.wallMs === previous.wallMs ? reading.wallMs + 1 : reading.wallMs;
+    this.previous = { monotonicS: reading.monotonicS, wallMs: tsMs, host: reading.host };
+
+    const { started, ended, closed } = population.update(reading, elapsedS);
+    const socketFigures = this.sockets.update(reading.sockets, isThinned, elapsedS);
+    const { census, rankings } = this.survey(socketFigures);
+    const recorded = this.choose(rankings, wantedPids);
+    const contextOf = ({ reading: { processId, pid, seesSockets, state } }: TrackedProcess): RowContext => ({
+      sockets: seesSockets ? (socketFigures.get(processId) ?? this.sockets.quiet) : null,
+      zombieChildCount: state === null ? null : (rankings.zombiesByParentPid.get(pid) ?? 0),
+    });
+    const rows = this.recorder.record(recorded, contextOf, { nowS: reading.monotonicS, elapsedS });
+    const appSamples = this.apps.rows(elapsedS, reading.host.memoryTotalBytes ?? Number.POSITIVE_INFINITY);
+    const processes = new Set<ProcessInfo>(closed);
+    for (const process of recorded) processes.add(population.infoOf(process));
+    return {
+      started,
+      ended,
+      tick: {
+        origin: this.options.origin,
+        sequence: ++this.sequence,
+        tickCount: 1,
+        tsMs,
+        intervalS: elapsedS,
+        hostSample: hostRow(previous.host, reading.host, elapsedS, census, appSamples),
+        collectorSample: buildCollectorRow({}),
+        processSamples: rows.processSamples,
+        appSamples,
+        threadSamples: rows.threadSamples,
+        waitChannelSamples: rows.waitChannelSamples,
+        runtimeSamples: [],
+        beamProcessSamples: [],
+        processes: [...processes],
+        events: [],
+      },
+    };
+  }
+
+  /** The one pass over all processes: application totals, counts and rankings. */
+  private survey(socketFigures: ReadonlyMap<number, SocketFigures>): { census: Census; rankings: Rankings } {
+    const census = new Census();
+    const rankings = new Rankings(this.options.topCount);
+    const hasSocketFigures = this.sockets.quiet !== null;
+    this.apps.beginTick();
+    for (const process of this.population.byId.values()) {
+      process.app.add(process.reading, process.usage, hasSocketFigures);
+      census.add(process.reading);
+      rankings.offer(process);
+    }
+    for (const [processId, figures] of socketFigures) {
+      const process = this.population.byId.get(processId);
+      if (process === undefined) continue;
+      process.app.backlogBytes = (process.app.backlogBytes ?? 0) + figures.backlogBytes;
+      rankings.offerSockets(process, figures);
+    }
+    return { census, rankings };
+  }
+
+  private choose(rankings: Rankings, wantedPids: Iterable<number>): Set<TrackedProcess> {
+    const { byPid } = this.population;
+    const recorded = rankings.leaders(byPid);
+    for (const process of [...this.following.update(recorded), ...rankings.pinned]) recorded.add(process);
+    for (const pid of wantedPids) {
+      const process = byPid.get(pid);
+      if (process) recorded.add(process);
+    }
+    for (const process of recorded) {
+      process.wasRecorded = true;
+      process.app.hasRecordedProcess = true;
+    }
+    return recorded;
+  }
+}

@@ -1,0 +1,106 @@
+import type { SocketFigures } from "./socket-ledger.js";
+import { TopList } from "./top-list.js";
+import type { TrackedProcess } from "./tracked-process.js";
+
+/** For how many ticks a process is still recorded after it last led a category. */
+const FOLLOW_TICKS = 5;
+/** The followed are capped at this many times N, so that a host where everything wakes in turn stays small. */
+const FOLLOWED_PER_PLACE = 2;
+/** Places for each kind of trouble that no ranking would show. */
+const TROUBLE_PLACES = 5;
+/** The usual soft limit on descriptors is 1,024, and the limit is known only of recorded processes. */
+const USUAL_FD_LIMIT = 1024;
+const WAITING_CONNECTION_BYTES = 4096;
+const MIN_TCP_BYTES_PER_S = 10_000;
+
+interface Standing {
+  ledAtTick: number;
+  timesLed: number;
+}
+
+/** One tick's rankings. Every living process is offered once. */
+export class Rankings {
+  readonly pinned: TrackedProcess[] = [];
+  readonly zombiesByParentPid = new Map<number, number>();
+  private readonly cpu: TopList<TrackedProcess>;
+  private readonly memory: TopList<TrackedProcess>;
+  private readonly growth: TopList<TrackedProcess>;
+  private readonly io: TopList<TrackedProcess>;
+  private readonly fds: TopList<TrackedProcess>;
+  private readonly backlog: TopList<TrackedProcess>;
+  private readonly tcp: TopList<TrackedProcess>;
+  private readonly blocked = new TopList<TrackedProcess>(TROUBLE_PLACES);
+  private readonly nearFdLimit = new TopList<TrackedProcess>(TROUBLE_PLACES);
+
+  constructor(size: number) {
+    this.cpu = new TopList(size);
+    this.memory = new TopList(size);
+    this.growth = new TopList(size);
+    this.io = new TopList(size);
+    this.fds = new TopList(size);
+    this.backlog = new TopList(size);
+    this.tcp = new TopList(size);
+  }
+
+  offer(process: TrackedProcess): void {
+    const { reading, usage } = process;
+    const fdCount = reading.fdCount ?? 0;
+    if (process.isPinned) this.pinned.push(process);
+    this.memory.offer(process, reading.rssBytes);
+    this.fds.offer(process, fdCount);
+    if (fdCount > 0.8 * USUAL_FD_LIMIT && fdCount <= USUAL_FD_LIMIT) this.nearFdLimit.offer(process, fdCount);
+    if (reading.state === "Z" && reading.parentPid !== null) {
+      this.zombiesByParentPid.set(reading.parentPid, (this.zombiesByParentPid.get(reading.parentPid) ?? 0) + 1);
+    }
+    // Blocked, and has not run for the whole interval.
+    if (reading.state === "D" && !usage?.cpuSeconds) this.blocked.offer(process, 1);
+    if (usage === null) return;
+    this.cpu.offer(process, usage.cpuSeconds + (usage.childCpuSeconds ?? 0));
+    this.growth.offer(process, usage.growthBytes);
+    this.io.offer(process, (usage.readBytes ?? 0) + (usage.writeBytes ?? 0));
+  }
+
+  offerSockets(process: TrackedProcess, figures: SocketFigures): void {
+    this.backlog.offer(process, figures.backlogBytes + figures.backlogConnections * WAITING_CONNECTION_BYTES);
+    this.tcp.offer(process, (figures.receivedBytesPerS ?? 0) + (figures.sentBytesPerS ?? 0) - MIN_TCP_BYTES_PER_S);
+  }
+
+  leaders(byPid: ReadonlyMap<number, TrackedProcess>): Set<TrackedProcess> {
+    const zombieParents = new TopList<TrackedProcess>(TROUBLE_PLACES);
+    for (const [pid, count] of this.zombiesByParentPid) {
+      const parent = byPid.get(pid);
+      // One zombie is a child that is about to be reaped.
+      if (parent) zombieParents.offer(parent, count - 1);
+    }
+    const lists = [this.cpu, this.memory, this.growth, this.io, this.fds, this.backlog, this.tcp];
+    return new Set([...lists, this.blocked, this.nearFdLimit, zombieParents].flatMap((list) => list.items));
+  }
+}
+
+/** Keeps recording a process for a little while after it leaves the top, so that its graph does not flicker. */
+export class Following {
+  private readonly standings = new Map<TrackedProcess, Standing>();
+  private tick = 0;
+
+  constructor(private readonly topCount: number) {}
+
+  /** Notes this tick's leaders, and gives the earlier ones that are still followed. */
+  update(leaders: ReadonlySet<TrackedProcess>): TrackedProcess[] {
+    this.tick++;
+    for (const leader of leaders) {
+      const standing = this.standings.get(leader);
+      if (standing === undefined) {
+        this.standings.set(leader, { ledAtTick: this.tick, timesLed: 1 });
+      } else {
+        standing.ledAtTick = this.tick;
+        standing.timesLed++;
+      }
+    }
+    const followed = new TopList<TrackedProcess>(this.topCount * FOLLOWED_PER_PLACE);
+    for (const [process, { ledAtTick, timesLed }] of this.standings) {
+      if (process.heir !== undefined || this.tick - ledAtTick > FOLLOW_TICKS) this.standings.delete(process);
+      else if (ledAtTick < this.tick) followed.offer(process, timesLed);
+    }
+    return followed.items;
+  }
+}

@@ -1,0 +1,18 @@
+import { GONE } from "./kernel-files.js";
+import type { SystemCalls } from "./system-calls.js";
+
+/** Nanoseconds of CPU that all threads of a process have used, or GONE. A thread's id counts as gone. */
+export type CpuClock = (pid: number) => number;
+
+const CPUCLOCK_SCHED = 2;
+
+/** Any process may read any other's CPU clock, with no descriptor. Null where the kernel or a sandbox refuses. */
+export function openCpuClock({ clockGettime }: SystemCalls): CpuClock | null {
+  // Two 64-bit words, seconds and nanoseconds, read as halves so that no BigInt is made.
+  const timespec = new Uint32Array(new ArrayBuffer(16));
+  const clock: CpuClock = (pid) => {
+    if (clockGettime((~pid << 3) | CPUCLOCK_SCHED, timespec) !== 0) return GONE;
+    return ((timespec[1] as number) * 2 ** 32 + (timespec[0] as number)) * 1e9 + (timespec[2] as number);
+  };
+  return clock(process.pid) > 0 && clock(1) >= 0 ? clock : null;
+}

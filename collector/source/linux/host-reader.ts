@@ -1,0 +1,85 @@
+import { uptime } from "node:os";
+import { readOptional } from "../optional-read.js";
+import { parseDiskstats } from "../procfs/diskstats.js";
+import { parseLoadavg } from "../procfs/loadavg.js";
+import { parseMeminfo } from "../procfs/meminfo.js";
+import { parseNetDev } from "../procfs/net-dev.js";
+import { matchNumber } from "../procfs/numbers.js";
+import { type PidCgroup, parsePidCgroup } from "../procfs/pid-cgroup.js";
+import { parsePressure } from "../procfs/pressure.js";
+import { parseStat } from "../procfs/stat.js";
+import { parseVmstat } from "../procfs/vmstat.js";
+import type { HostReading } from "../reading.js";
+import type { Cgroups } from "./cgroups.js";
+import { KernelDirectory, type KernelFiles } from "./kernel-files.js";
+import type { ProcRoot } from "./proc-root.js";
+
+export interface HostSweep {
+  readonly host: HostReading;
+  readonly uptimeS: number;
+  readonly lastPid: number;
+  readonly allNetworkBytes: number;
+}
+
+export class HostReader {
+  readonly ownCgroup: PidCgroup;
+  private readonly directory: KernelDirectory;
+  private readonly netDev: string;
+  private readonly hasPressure: boolean;
+
+  constructor(
+    private readonly root: ProcRoot,
+    files: KernelFiles,
+    private readonly cgroups: Cgroups,
+  ) {
+    this.directory = new KernelDirectory(files, root.path);
+    this.ownCgroup = parsePidCgroup(readOptional(`${root.path}/self/cgroup`));
+    // `net` is the reader's own network namespace. In a container, the machine's is that of its first process.
+    this.netDev = readOptional(`${root.path}/1/net/dev`) ? "1/net/dev" : "net/dev";
+    this.hasPressure = readOptional(`${root.path}/pressure/cpu`) !== "";
+  }
+
+  read(): HostSweep {
+    const { directory, root } = this;
+    const stat = parseStat(directory.longText("stat"), root.ticksPerS);
+    const memory = parseMeminfo(directory.text("meminfo", true));
+    const vmstat = parseVmstat(directory.longText("vmstat"), root.pageBytes);
+    const loadavg = parseLoadavg(directory.text("loadavg", true));
+    const diskstats = directory.longText("diskstats");
+    const netDev = directory.longText(this.netDev);
+    const network = netDev ? parseNetDev(netDev) : undefined;
+    const pressure = (name: string): HostReading["cpuPressure"] =>
+      this.hasPressure ? parsePressure(directory.text(name, true)) : undefined;
+    return {
+      host: {
+        cpuSeconds: stat.cpuSeconds,
+        cpuCount: stat.cpuCount,
+        contextSwitches: stat.contextSwitches,
+        forks: stat.forks,
+        runQueueLength: stat.runQueueLength,
+        load: loadavg?.load,
+        memoryTotalBytes: memory.memoryTotalBytes,
+        memoryUsedBytes: memory.memoryUsedBytes,
+        memoryCacheBytes: memory.memoryCacheBytes,
+        swapTotalBytes: memory.swapTotalBytes,
+        swapUsedBytes: memory.swapUsedBytes,
+        swapInBytes: vmstat.swapInBytes,
+        swapOutBytes: vmstat.swapOutBytes,
+        oomKills: vmstat.oomKills,
+        cpuPressure: pressure("pressure/cpu"),
+        memoryPressure: pressure("pressure/memory"),
+        ioPressure: pressure("pressure/io"),
+        disks: diskstats ? parseDiskstats(diskstats) : undefined,
+        interfaces: network?.interfaces,
+        cgroup: this.cgroups.read(this.ownCgroup),
+      },
+      uptimeS: matchNumber(directory.text("uptime", true), /^([\d.]+)/) ?? uptime(),
+      lastPid: loadavg?.lastPid ?? 0,
+      allNetworkBytes: network?.allBytes ?? 0,
+    };
+  }
+
+  close(): void {
+    this.directory.release();
+  }
+}

@@ -1,0 +1,107 @@
+import type { Finding } from "../../model/finding.js";
+import type { ArgumentsMode } from "../command-line.js";
+import type { DetailRequest, ProcessDetail, Reading, Source } from "../reading.js";
+import { openSocketLister } from "../sockets/socket-lister.js";
+import { SocketTable } from "../sockets/socket-table.js";
+import { Cgroups } from "./cgroups.js";
+import { CommandReader } from "./command-reader.js";
+import { openCpuClock } from "./cpu-clock.js";
+import { DetailReader } from "./detail-reader.js";
+import { HostReader } from "./host-reader.js";
+import { KernelFiles } from "./kernel-files.js";
+import { PidDiscovery } from "./pid-discovery.js";
+import { ownDescriptorLimit, type ProcRoot } from "./proc-root.js";
+import type { Sweep } from "./process-entry.js";
+import { ProcessReader } from "./process-reader.js";
+import { ProcessTable } from "./process-table.js";
+import type { SystemCalls } from "./system-calls.js";
+import { deniedReadsFinding } from "./visibility.js";
+
+/** How long a sweep waits for the command lines of new processes, after all counters have been read. */
+const COMMAND_DEADLINE_MS = 40;
+/** A kept descriptor holds about a page of kernel memory. */
+const MAX_KEPT_DESCRIPTORS = 16_384;
+const RESERVED_DESCRIPTORS = 128;
+
+export interface LinuxSourceOptions {
+  readonly root: ProcRoot;
+  readonly systemCalls: SystemCalls | null;
+  readonly argumentsMode: ArgumentsMode;
+  readonly watchesSockets: boolean;
+  /** May be called with the same topic again and again. */
+  readonly warn: (finding: Finding) => void;
+}
+
+/** Reads /proc in tiers: who ran, then those that ran, then details of those that get recorded. */
+export class LinuxSource implements Source {
+  private readonly files: KernelFiles;
+  private readonly cgroups: Cgroups;
+  private readonly host: HostReader;
+  private readonly commands: CommandReader;
+  private readonly discovery: PidDiscovery;
+  private readonly table: ProcessTable;
+  private readonly sockets: SocketTable | null;
+  private readonly details: DetailReader;
+  private current: Sweep = { number: 0, uptimeS: 0, wallMs: 0, isThinned: false };
+
+  constructor(private readonly options: LinuxSourceOptions) {
+    const { root, systemCalls } = options;
+    const clock = systemCalls && root.isOwnNamespace ? openCpuClock(systemCalls) : null;
+    const spare = Math.floor((ownDescriptorLimit() - RESERVED_DESCRIPTORS) * 0.75);
+    this.files = new KernelFiles(root.isLive ? Math.min(MAX_KEPT_DESCRIPTORS, spare) : 0);
+    this.cgroups = new Cgroups(this.files, root.mounts);
+    this.host = new HostReader(root, this.files, this.cgroups);
+    this.commands = new CommandReader(options.argumentsMode, options.warn);
+    this.discovery = new PidDiscovery(root, clock);
+    this.table = new ProcessTable(root, this.files, new ProcessReader(root, this.files, this.commands), clock);
+    const watchesSockets = options.watchesSockets && root.isLive;
+    this.sockets = watchesSockets ? new SocketTable(openSocketLister(systemCalls), this.table.entries) : null;
+    this.details = new DetailReader(root, this.files, this.cgroups, this.sockets);
+  }
+
+  /** The cgroup path of the collector itself. */
+  get ownCgroup(): string | null {
+    return this.host.ownCgroup.telling;
+  }
+
+  async sweep(isThinned: boolean): Promise<Reading> {
+    const number = this.current.number + 1;
+    this.cgroups.beginSweep(number);
+    this.details.beginSweep(number);
+    const { host, uptimeS, lastPid, allNetworkBytes } = this.host.read();
+    const monotonicS = performance.now() / 1000;
+    const sweep = { number, uptimeS, wallMs: Date.now(), isThinned };
+    this.current = sweep;
+
+    const candidates = this.discovery.candidates(lastPid, host.forks, this.table.entries.size);
+    const { changed, gone } = this.table.sweep(sweep, candidates);
+    for (const entry of gone) this.commands.forget(entry.reading.processId);
+    const sockets = this.sockets?.sweep(sweep, allNetworkBytes) ?? null;
+    return {
+      monotonicS,
+      wallMs: sweep.wallMs,
+      host,
+      changed,
+      gone: gone.map((entry) => entry.reading.processId),
+      sockets,
+      commands: await this.commands.collect(COMMAND_DEADLINE_MS),
+    };
+  }
+
+  inspect({ pid, wantsThreadProfiles }: DetailRequest): ProcessDetail | null {
+    const entry = this.table.entries.get(pid);
+    return entry ? this.details.inspect(entry, wantsThreadProfiles, this.current) : null;
+  }
+
+  takeDeniedReads(): number {
+    const count = this.files.deniedReads;
+    this.files.deniedReads = 0;
+    if (count > 0) this.options.warn(deniedReadsFinding());
+    return count;
+  }
+
+  close(): void {
+    for (const part of [this.commands, this.details, this.table, this.host, this.cgroups]) part.close();
+    this.sockets?.close();
+  }
+}

@@ -1,0 +1,32 @@
+import type { PidCgroup } from "../procfs/pid-cgroup.js";
+import type { ProcessReading } from "../reading.js";
+import type { KernelDirectory } from "./kernel-files.js";
+
+/** When a sweep happens, and how much it may do. */
+export interface Sweep {
+  readonly number: number;
+  readonly uptimeS: number;
+  readonly wallMs: number;
+  readonly isThinned: boolean;
+}
+
+/** What the source remembers of a living process between sweeps. */
+export interface ProcessEntry {
+  readonly pid: number;
+  readonly directory: KernelDirectory;
+  readonly startTicks: number;
+  reading: ProcessReading;
+  /** A figure that changes whenever the process runs; NaN where there is none. */
+  activity: number;
+  ranAtSweep: number;
+  inspectedAtSweep: number;
+  /** From `stat`, to tell whether `statm` is worth reading. */
+  rssPages: number;
+  stackAddress: number;
+  cgroup: PidCgroup | null;
+  /** A process often changes its user, cgroup or title just after it starts, so a young one is identified twice. */
+  needsIdentifying: boolean;
+  /** Sweeps before which a refused or costly read is not repeated. */
+  ioAtSweep: number;
+  fdCountAtSweep: number;
+}

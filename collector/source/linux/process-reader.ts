@@ -1,0 +1,207 @@
+import { readdirSync, readlinkSync, statSync } from "node:fs";
+import { attempt } from "../optional-read.js";
+import { processIdMaker } from "../process-id.js";
+import { type PidCgroup, parsePidCgroup } from "../procfs/pid-cgroup.js";
+import { type PidIo, parsePidIo } from "../procfs/pid-io.js";
+import { type PidStat, parsePidStat } from "../procfs/pid-stat.js";
+import { type PidStatm, parsePidStatm } from "../procfs/pid-statm.js";
+import { parsePidStatus } from "../procfs/pid-status.js";
+import type { ProcessReading } from "../reading.js";
+import { UserNames } from "../user-names.js";
+import type { CommandReader } from "./command-reader.js";
+import { DENIED, FAILED, GONE, KernelDirectory, type KernelFiles } from "./kernel-files.js";
+import type { ProcRoot } from "./proc-root.js";
+import type { ProcessEntry, Sweep } from "./process-entry.js";
+
+const SWEEPS_AFTER_REFUSAL = 300;
+const SETTLING_S = 5;
+const MAX_CACHED_CGROUPS = 512;
+
+type UnreadEntry = Omit<ProcessEntry, "reading">;
+type Identity = Pick<ProcessReading, "processId" | "username" | "cgroup" | "seesSockets" | "startedAtMs">;
+
+/** Reads the files that every process that ran is worth, and once per exec those that say who it is. */
+export class ProcessReader {
+  private readonly makeId: (pid: number, startTicks: number) => number;
+  private readonly users: UserNames;
+  private readonly networkNamespace: string | null;
+  /** By the text of the file, which thousands of processes may share. */
+  private readonly cgroups = new Map<string, PidCgroup>();
+
+  constructor(
+    private readonly root: ProcRoot,
+    private readonly files: KernelFiles,
+    private readonly commands: CommandReader,
+  ) {
+    this.makeId = processIdMaker(`${root.bootId} ${root.pidNamespace}`);
+    // From a container, the machine's own file can be reached through its first process, given the privilege.
+    this.users = new UserNames(
+      root.path === "/proc" ? ["/etc/passwd"] : [`${root.path}/1/root/etc/passwd`, "/etc/passwd"],
+    );
+    this.networkNamespace = root.isLive ? attempt(() => readlinkSync("/proc/self/ns/net")) : null;
+  }
+
+  /** Reads a process for the first time. Gives a failure in its place when `stat` cannot be read. */
+  open(pid: number, clockNs: number | null, sweep: Sweep): ProcessEntry | number {
+    const directory = new KernelDirectory(this.files, `${this.root.path}/${pid}`);
+    const stat = this.readStat(directory, false, "");
+    if (typeof stat === "number") return stat;
+    const entry: UnreadEntry & { reading: ProcessReading | null } = {
+      pid,
+      directory,
+      startTicks: stat.startTicks,
+      reading: null,
+      activity: clockNs ?? Number.NaN,
+      ranAtSweep: sweep.number,
+      inspectedAtSweep: -1,
+      rssPages: -1,
+      stackAddress: stat.stackAddress,
+      cgroup: null,
+      needsIdentifying: true,
+      ioAtSweep: 0,
+      fdCountAtSweep: 0,
+    };
+    entry.reading = this.compose(entry, null, stat, this.readIo(entry, false, sweep), clockNs, false, sweep);
+    return entry as ProcessEntry;
+  }
+
+  /** Brings `entry.reading` up to date, and gives 0 or a failure. A pid that another process now has is GONE. */
+  refresh(entry: ProcessEntry, clockNs: number | null, keep: boolean, sweep: Sweep): number {
+    // Before `stat`, so that a reaped child's I/O never shows without the sign that a child was reaped.
+    const io = this.readIo(entry, keep, sweep);
+    const stat = this.readStat(entry.directory, keep, entry.reading.name);
+    if (typeof stat === "number") return stat;
+    if (stat.startTicks !== entry.startTicks) return GONE;
+    entry.reading = this.compose(entry, entry.reading, stat, io, clockNs, keep, sweep);
+    return 0;
+  }
+
+  /** Reclaim and swap shrink a process that does not run. Says whether `entry.reading` changed. */
+  refreshMemory(entry: ProcessEntry, keep: boolean): boolean {
+    const statm = entry.reading.isKernelThread ? null : this.readStatm(entry.directory, keep);
+    const { pageBytes } = this.root;
+    if (statm === null || statm.residentPages * pageBytes === entry.reading.rssBytes) return false;
+    const rssBytes = statm.residentPages * pageBytes;
+    entry.reading = { ...entry.reading, rssBytes, shareableBytes: statm.shareablePages * pageBytes };
+    return true;
+  }
+
+  private compose(
+    entry: UnreadEntry,
+    previous: ProcessReading | null,
+    stat: PidStat,
+    io: PidIo | null,
+    clockNs: number | null,
+    keep: boolean,
+    sweep: Sweep,
+  ): ProcessReading {
+    const { pageBytes, ticksPerS } = this.root;
+    const ageS = sweep.uptimeS - stat.startTicks / ticksPerS;
+    const hasExeced = previous !== null && (stat.name !== previous.name || stat.stackAddress !== entry.stackAddress);
+    // Kernel workers rename themselves after each job, and a zombie has nothing left to tell.
+    const isWorthIdentifying = (entry.needsIdentifying || hasExeced) && !stat.isKernelThread && stat.state !== "Z";
+    let identity: Identity | null = previous;
+    if (identity === null || isWorthIdentifying) {
+      identity = this.identify(entry, previous, stat, sweep.wallMs - ageS * 1000);
+      entry.needsIdentifying = hasExeced ? !entry.needsIdentifying : previous === null && ageS < SETTLING_S;
+      if (hasExeced) entry.ioAtSweep = entry.fdCountAtSweep = 0;
+    }
+    // The size in `stat` lags by some pages per CPU, which is close enough for a process that is not being recorded.
+    const needsStatm = stat.rssPages !== entry.rssPages || entry.inspectedAtSweep === sweep.number - 1;
+    const statm = needsStatm && !stat.isKernelThread ? this.readStatm(entry.directory, keep) : null;
+    const unchanged = needsStatm ? null : previous;
+    entry.rssPages = stat.rssPages;
+    entry.stackAddress = stat.stackAddress;
+    return {
+      processId: identity.processId,
+      pid: entry.pid,
+      parentPid: stat.parentPid,
+      name: stat.name,
+      isKernelThread: stat.isKernelThread,
+      username: identity.username,
+      cgroup: identity.cgroup,
+      seesSockets: identity.seesSockets,
+      startedAtMs: identity.startedAtMs,
+      ageS,
+      state: stat.state,
+      cpuSeconds: clockNs === null ? (stat.userTicks + stat.systemTicks) / ticksPerS : clockNs / 1e9,
+      userSeconds: stat.userTicks / ticksPerS,
+      systemSeconds: stat.systemTicks / ticksPerS,
+      childCpuSeconds: stat.childTicks / ticksPerS,
+      childFaults: stat.childFaults,
+      minorFaults: stat.minorFaults,
+      majorFaults: stat.majorFaults,
+      rssBytes: unchanged?.rssBytes ?? (statm?.residentPages ?? stat.rssPages) * pageBytes,
+      shareableBytes: statm ? statm.shareablePages * pageBytes : (unchanged?.shareableBytes ?? null),
+      readBytes: io?.readBytes ?? null,
+      writeBytes: io?.writeBytes ?? null,
+      fdCount: stat.isKernelThread ? 0 : this.countDescriptors(entry, previous, sweep),
+      threadCount: stat.threadCount,
+    };
+  }
+
+  private identify(entry: UnreadEntry, previous: Identity | null, stat: PidStat, startedAtMs: number): Identity {
+    const { directory } = entry;
+    const processId = previous?.processId ?? this.makeId(entry.pid, stat.startTicks);
+    const uid = parsePidStatus(directory.text("status", false)).effectiveUid;
+    entry.cgroup = this.readCgroup(directory) ?? entry.cgroup;
+    if (!stat.isKernelThread) this.commands.request(processId, directory.path, stat.state === "D");
+    return {
+      processId,
+      username: uid === null ? (previous?.username ?? null) : this.users.nameOf(uid),
+      cgroup: entry.cgroup?.telling ?? null,
+      // The link is closed to the same readers as the process's descriptors are.
+      seesSockets:
+        this.networkNamespace !== null &&
+        !stat.isKernelThread &&
+        attempt(() => readlinkSync(`${directory.path}/ns/net`)) === this.networkNamespace,
+      startedAtMs: previous?.startedAtMs ?? Math.round(startedAtMs),
+    };
+  }
+
+  private readCgroup(directory: KernelDirectory): PidCgroup | null {
+    const length = directory.read("cgroup", false);
+    if (length <= 0) return null;
+    const text = this.files.bytes.toString("utf8", 0, length);
+    if (this.cgroups.size > MAX_CACHED_CGROUPS) this.cgroups.clear();
+    const cgroup = this.cgroups.get(text) ?? parsePidCgroup(text);
+    this.cgroups.set(text, cgroup);
+    return cgroup;
+  }
+
+  private readStat(directory: KernelDirectory, keep: boolean, knownName: string): PidStat | number {
+    const length = directory.read("stat", keep);
+    if (length < 0) return length;
+    const stat = parsePidStat(this.files.bytes, length, knownName);
+    if (stat === null) return FAILED;
+    // In the instant of being reaped, a process is shown as dead, with its counters zeroed.
+    return stat.state === "X" || (stat.threadCount === 0 && this.root.isLive) ? GONE : stat;
+  }
+
+  private readStatm(directory: KernelDirectory, keep: boolean): PidStatm | null {
+    return parsePidStatm(this.files.bytes, directory.read("statm", keep));
+  }
+
+  private readIo(entry: UnreadEntry, keep: boolean, sweep: Sweep): PidIo | null {
+    if (sweep.number < entry.ioAtSweep) return null;
+    const length = entry.directory.read("io", keep);
+    // A kernel without I/O accounting has no such file.
+    if (length === DENIED || length === GONE) entry.ioAtSweep = sweep.number + SWEEPS_AFTER_REFUSAL;
+    return parsePidIo(this.files.bytes, length);
+  }
+
+  private countDescriptors(entry: UnreadEntry, previous: ProcessReading | null, sweep: Sweep): number | null {
+    if (previous !== null && sweep.number < entry.fdCountAtSweep) return previous.fdCount;
+    const path = `${entry.directory.path}/fd`;
+    try {
+      const count = this.root.hasDescriptorCounts ? statSync(path).size : readdirSync(path).length;
+      // Listing costs about a microsecond a descriptor, so long lists are read less often.
+      const pause = this.root.hasDescriptorCounts ? 0 : Math.floor(count / 200);
+      entry.fdCountAtSweep = sweep.number + pause + (sweep.isThinned ? 10 : 0);
+      return count;
+    } catch (error) {
+      if (this.files.noteFailure(error) !== FAILED) entry.fdCountAtSweep = sweep.number + SWEEPS_AFTER_REFUSAL;
+      return null;
+    }
+  }
+}

@@ -1,0 +1,30 @@
+import { createRequire } from "node:module";
+import { endianness } from "node:os";
+import { attempt } from "../optional-read.js";
+
+/** The C library's functions that Node does not offer. Each returns -1 on failure. */
+export interface SystemCalls {
+  clockGettime(clockId: number, timespec: Uint32Array): number;
+  socket(domain: number, type: number, protocol: number): number;
+  send(descriptor: number, bytes: Uint8Array, length: number, flags: number): number;
+  recv(descriptor: number, bytes: Uint8Array, length: number, flags: number): number;
+}
+
+interface Koffi {
+  load(path: null): { func<Signature>(prototype: string): Signature };
+}
+
+/** Null without the optional package koffi, and on machines whose structures are not 64-bit and little-endian. */
+export function loadSystemCalls(): SystemCalls | null {
+  if (endianness() !== "LE" || !process.arch.endsWith("64")) return null;
+  return attempt<SystemCalls>(() => {
+    // Null names the running program, which has the C library linked in, be it glibc or musl.
+    const library = (createRequire(import.meta.url)("koffi") as Koffi).load(null);
+    return {
+      clockGettime: library.func("int clock_gettime(int, void *)"),
+      socket: library.func("int socket(int, int, int)"),
+      send: library.func("long send(int, const void *, size_t, int)"),
+      recv: library.func("long recv(int, void *, size_t, int)"),
+    };
+  });
+}

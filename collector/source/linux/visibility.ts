@@ -1,0 +1,91 @@
+import { readFileSync, realpathSync } from "node:fs";
+import type { Finding } from "../../model/finding.js";
+import { attempt } from "../optional-read.js";
+import { parsePidStat } from "../procfs/pid-stat.js";
+import { openCpuClock } from "./cpu-clock.js";
+import { classifyFailure, DENIED } from "./kernel-files.js";
+import { INITIAL_PID_NAMESPACE, listNumbers, type ProcRoot } from "./proc-root.js";
+import type { SystemCalls } from "./system-calls.js";
+
+const ok = (topic: string, message: string): Finding => ({ topic, level: "ok", message, remedy: null });
+const warning = (topic: string, message: string, remedy: string): Finding => ({
+  topic,
+  level: "warning",
+  message,
+  remedy,
+});
+
+export function deniedReadsFinding(which = "some processes"): Finding {
+  return warning(
+    "process details",
+    `Disk I/O, sockets and wait channels of ${which} are closed to this user, and are stored as NULL. CPU and memory are complete.`,
+    "To see them, run as the user of those processes, or grant CAP_SYS_PTRACE and CAP_DAC_READ_SEARCH.",
+  );
+}
+
+/** Whether every process is the collector, one that it started, or one of those that started it. */
+function seesOnlyItself(root: ProcRoot, pids: readonly number[]): boolean {
+  if (!root.isOwnNamespace || root.pidNamespace === INITIAL_PID_NAMESPACE) return false;
+  const lineOf = (pid: number): number[] => {
+    const bytes = attempt(() => readFileSync(`${root.path}/${pid}/stat`));
+    const parentPid = bytes && parsePidStat(bytes, bytes.length)?.parentPid;
+    return parentPid ? [pid, ...lineOf(parentPid)] : [pid];
+  };
+  const own = lineOf(process.pid);
+  return pids.every((pid) => own.includes(pid) || lineOf(pid).includes(process.pid));
+}
+
+/** Whether the proc root shows the processes that the operator expects it to. */
+export function examineProcesses(root: ProcRoot): Finding {
+  const pids = listNumbers(root.path);
+  const mountPoint = attempt(() => realpathSync(root.path));
+  const mount = root.mounts.findLast((candidate) => candidate.mountPoint === mountPoint);
+  const hidepid = mount?.options.find((option) => /^hidepid=(?!0|off)/.test(option));
+  if (hidepid && attempt(() => readFileSync(`${root.path}/1/stat`)) === null) {
+    return warning(
+      "processes",
+      `${root.path} is mounted with ${hidepid}, so other users' processes cannot be seen.`,
+      "Add the collector's user to the group in the mount's gid= option, or grant CAP_SYS_PTRACE. Under systemd, set ProtectProc=default.",
+    );
+  }
+  if (seesOnlyItself(root, pids)) {
+    return warning(
+      "processes",
+      "The collector is alone in its PID namespace, so it sees only itself.",
+      "Share the namespace (shareProcessNamespace or hostPID in Kubernetes, pid: in Compose, --pid in Docker), or mount the host's /proc and name it with --proc-root.",
+    );
+  }
+  return ok("processes", `${pids.length} processes are visible in ${root.path}.`);
+}
+
+export function examineDetails(root: ProcRoot): Finding {
+  const pids = listNumbers(root.path);
+  const closed = pids.filter((pid) => {
+    try {
+      readFileSync(`${root.path}/${pid}/io`);
+      return false;
+    } catch (error) {
+      return classifyFailure(error) === DENIED;
+    }
+  });
+  if (closed.length > 0) return deniedReadsFinding(`${closed.length} of ${pids.length} processes`);
+  return ok("process details", "Disk I/O, descriptors and wait channels of all of them can be read.");
+}
+
+export function examineFastPath(root: ProcRoot, systemCalls: SystemCalls | null): Finding {
+  if (systemCalls === null) {
+    return warning(
+      "fast path",
+      "System calls through koffi are off or not available: sweeps cost more, and TCP bytes and Unix socket backlogs are not measured.",
+      "Install proctrail with its optional dependencies, on a 64-bit machine, and leave --source at auto.",
+    );
+  }
+  if (!root.isOwnNamespace || openCpuClock(systemCalls) === null) {
+    return warning(
+      "fast path",
+      `The CPU clocks of the processes in ${root.path} cannot be read from here, so sweeps cost more.`,
+      "Run in the PID namespace that the proc root shows (hostPID in Kubernetes, --pid=host in Docker).",
+    );
+  }
+  return ok("fast path", "CPU clocks can be read, so idle processes cost next to nothing.");
+}

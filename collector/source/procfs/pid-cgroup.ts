@@ -1,0 +1,19 @@
+import { cleanText } from "../../model/text.js";
+
+export interface PidCgroup {
+  /** Paths by cgroup v1 controller, with the v2 path under the empty name. */
+  readonly paths: ReadonlyMap<string, string>;
+  /** The path most likely to name a service, container or pod. */
+  readonly telling: string | null;
+}
+
+/** Reads v1, v2 and hybrid layouts. In a hybrid one, some hierarchies leave every process at the root. */
+export function parsePidCgroup(text: string): PidCgroup {
+  const paths = new Map<string, string>();
+  for (const [, controllers = "", path = ""] of text.matchAll(/^\d+:([^:\n]*):([^\n]*)/gm)) {
+    for (const controller of controllers.split(",")) paths.set(controller, path);
+  }
+  const candidates = ["name=systemd", "", "cpu", "memory", "pids"].flatMap((name) => paths.get(name) ?? []);
+  const telling = candidates.find((path) => path !== "/") ?? candidates[0];
+  return { paths, telling: telling === undefined ? null : cleanText(telling, 1024) };
+}

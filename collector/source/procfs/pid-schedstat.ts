@@ -1,0 +1,15 @@
+import { scanNumbers } from "./numbers.js";
+
+/** Of one thread: a process's own file covers its main thread only. */
+export interface PidSchedstat {
+  readonly runNs: number;
+  readonly waitNs: number;
+}
+
+const fields = new Float64Array(3);
+
+export function parsePidSchedstat(bytes: Uint8Array, length: number): PidSchedstat | null {
+  // A kernel that does not keep these figures prints zeros; the third is how often the thread was given a CPU.
+  if (scanNumbers(bytes, 0, length, fields) < fields.length || fields[2] === 0) return null;
+  return { runNs: fields[0] as number, waitNs: fields[1] as number };
+}

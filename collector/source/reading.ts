@@ -1,0 +1,184 @@
+// What a source hands to the sampler. Counters are totals since the process or the machine started; null is unknown.
+
+export interface ProcessReading {
+  readonly processId: number;
+  readonly pid: number;
+  readonly parentPid: number | null;
+  readonly name: string;
+  readonly isKernelThread: boolean;
+  readonly username: string | null;
+  /** The cgroup path that says most about the process. */
+  readonly cgroup: string | null;
+  /** Whether the source can tell which sockets are this process's. */
+  readonly seesSockets: boolean;
+  readonly startedAtMs: number | null;
+  readonly ageS: number;
+  readonly state: string | null;
+  readonly cpuSeconds: number;
+  readonly userSeconds: number | null;
+  readonly systemSeconds: number | null;
+  /** CPU of the children that it has reaped, and of theirs. */
+  readonly childCpuSeconds: number | null;
+  /** Their page faults. Every child faults, so this rises with each reaping even where CPU rounds to nothing. */
+  readonly childFaults: number | null;
+  readonly minorFaults: number | null;
+  readonly majorFaults: number | null;
+  readonly rssBytes: number;
+  /** The resident pages that others may map too: files and shared memory. */
+  readonly shareableBytes: number | null;
+  readonly readBytes: number | null;
+  readonly writeBytes: number | null;
+  readonly fdCount: number | null;
+  readonly threadCount: number | null;
+}
+
+/** A process's command line, cleaned and scrubbed. */
+export interface CommandReading {
+  readonly processId: number;
+  readonly args: readonly string[];
+}
+
+export interface SocketUse {
+  backlogBytes: number;
+  backlogConnections: number;
+  /** Since the previous socket reading. */
+  receivedBytes: number;
+  sentBytes: number;
+}
+
+export interface SocketReading {
+  /** By process id. A process whose sockets are empty and quiet is left out. */
+  readonly byProcess: ReadonlyMap<number, SocketUse>;
+  /** Over how many sweeps the bytes were moved. */
+  readonly sweepCount: number;
+  readonly hasByteCounts: boolean;
+}
+
+export interface CpuModes {
+  readonly user: number;
+  readonly nice: number;
+  readonly system: number;
+  readonly irq: number;
+  readonly iowait: number | null;
+  readonly steal: number | null;
+}
+
+export interface Throttling {
+  readonly periods: number;
+  readonly throttledPeriods: number;
+}
+
+export interface CgroupReading {
+  readonly quotaCores: number | null;
+  readonly cpuSeconds: number | null;
+  readonly throttling: Throttling | null;
+  readonly memoryBytes: number | null;
+  readonly memoryLimitBytes: number | null;
+}
+
+/** What a source cannot give is left out. */
+export interface HostReading {
+  readonly cpuSeconds?: CpuModes;
+  readonly cpuCount?: number;
+  readonly load?: readonly number[];
+  readonly runQueueLength?: number;
+  readonly contextSwitches?: number;
+  readonly forks?: number;
+  readonly memoryTotalBytes?: number;
+  readonly memoryUsedBytes?: number;
+  readonly memoryCacheBytes?: number;
+  readonly swapTotalBytes?: number;
+  readonly swapUsedBytes?: number;
+  readonly swapInBytes?: number;
+  readonly swapOutBytes?: number;
+  readonly oomKills?: number;
+  readonly cpuPressure?: Pressure;
+  readonly memoryPressure?: Pressure;
+  readonly ioPressure?: Pressure;
+  readonly disks?: DeviceBytes;
+  readonly interfaces?: DeviceBytes;
+  readonly cgroup?: CgroupReading;
+}
+
+export interface Pressure {
+  readonly someSeconds: number;
+  readonly fullSeconds: number | undefined;
+}
+
+/** Bytes in and out by device, kept apart so that a device that comes or goes does not look like traffic. */
+export type DeviceBytes = ReadonlyMap<string, readonly [inBytes: number, outBytes: number]>;
+
+/** One sweep. It holds only what changed, which is what makes an idle process nearly free. */
+export interface Reading {
+  readonly monotonicS: number;
+  readonly wallMs: number;
+  readonly host: HostReading;
+  /** New processes, and known ones that were read again. Any other known process is as it was. */
+  readonly changed: readonly ProcessReading[];
+  /** Process ids that no longer exist. */
+  readonly gone: readonly number[];
+  readonly commands: readonly CommandReading[];
+  /** Null when this sweep did not look at sockets. */
+  readonly sockets: SocketReading | null;
+}
+
+export interface ThreadReading {
+  readonly tid: number;
+  readonly runSeconds: number | null;
+  readonly waitSeconds: number | null;
+  readonly voluntarySwitches: number | null;
+  readonly involuntarySwitches: number | null;
+  /** Read on the slower beat only. */
+  readonly profile: ThreadProfile | null;
+}
+
+export interface ThreadProfile {
+  readonly name: string;
+  readonly userSeconds: number;
+  readonly systemSeconds: number;
+  /** `running` for a thread that is not asleep. */
+  readonly waitChannel: string | null;
+}
+
+export interface ThreadsReading {
+  /** All threads, or some of them where there are very many. */
+  readonly read: readonly ThreadReading[];
+  readonly goneTids: readonly number[];
+}
+
+export interface DescriptorCounts {
+  file: number;
+  tcp: number;
+  udp: number;
+  unix: number;
+  pipe: number;
+}
+
+/** What is read only of the processes that get recorded. */
+export interface ProcessDetail {
+  readonly anonBytes: number | null;
+  readonly fileBytes: number | null;
+  readonly sharedBytes: number | null;
+  readonly swapBytes: number | null;
+  readonly waitChannel: string | null;
+  readonly fdLimit: number | null;
+  readonly descriptors: DescriptorCounts | null;
+  readonly memoryLimitBytes: number | null;
+  readonly throttling: Throttling | null;
+  readonly threads: ThreadsReading | null;
+}
+
+export interface DetailRequest {
+  readonly pid: number;
+  readonly wantsThreadProfiles: boolean;
+}
+
+export interface Source {
+  /** A thinned sweep leaves out what costs most and matters least: sockets, threads and fresh descriptor counts. */
+  sweep(isThinned: boolean): Promise<Reading>;
+  /** Details of a process of the latest sweep. Null when it has ended since, or the source has none. */
+  inspect(request: DetailRequest): ProcessDetail | null;
+  /** How many reads were refused since the last call. */
+  takeDeniedReads(): number | null;
+  close(): void;
+}

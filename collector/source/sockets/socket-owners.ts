@@ -1,0 +1,112 @@
+import { readlinkSync } from "node:fs";
+import { listNumbers } from "../linux/proc-root.js";
+import type { ProcessEntry } from "../linux/process-entry.js";
+import { attempt } from "../optional-read.js";
+import type { DescriptorCounts } from "../reading.js";
+import type { SocketKind } from "./socket-diagnostics.js";
+
+/** The descriptors of a process with more than this are not gone through. */
+const MAX_DESCRIPTORS = 65_536;
+/** About how many links one search may read. */
+const SEARCH_BUDGET = 4000;
+
+export interface Socket {
+  readonly inode: number;
+  readonly kind: SocketKind;
+  seenAtWalk: number;
+  /** The byte counts up to which an owner has been credited. */
+  receivedBytes: number;
+  sentBytes: number;
+  owner: ProcessEntry | null;
+  descriptor: number;
+  /** The owner is looked for, or checked, at growing distances. */
+  checkAtWalk: number;
+  checkCount: number;
+}
+
+export interface DescriptorScan {
+  readonly counts: DescriptorCounts | null;
+  readonly atSweep: number;
+  readonly fdCount: number;
+  readonly owned: readonly Socket[];
+}
+
+/** Ties sockets to processes. The kernel does not say whose a socket is: only the links in `fd` directories do. */
+export class SocketOwners {
+  private readonly scans = new WeakMap<ProcessEntry, DescriptorScan>();
+
+  constructor(
+    private readonly sockets: ReadonlyMap<number, Socket>,
+    private readonly entries: ReadonlyMap<number, ProcessEntry>,
+  ) {}
+
+  lastScan(entry: ProcessEntry): DescriptorScan | undefined {
+    return this.scans.get(entry);
+  }
+
+  /** A process that has not run holds the same descriptors, and a long list is gone through less often. */
+  isWorthScanning(entry: ProcessEntry, sweepNumber: number): boolean {
+    if (!entry.reading.seesSockets || (entry.reading.fdCount ?? 0) > MAX_DESCRIPTORS) return false;
+    const scan = this.scans.get(entry);
+    return !scan || (entry.ranAtSweep > scan.atSweep && sweepNumber >= scan.atSweep + Math.floor(scan.fdCount / 500));
+  }
+
+  /** Whether the known owner still holds the socket: a server may hand a connection on to a child. */
+  stillHolds({ owner, descriptor, inode }: Socket): boolean {
+    return attempt(() => readlinkSync(`${owner?.directory.path}/fd/${descriptor}`)) === `socket:[${inode}]`;
+  }
+
+  /** Goes through the likeliest processes until all of these sockets have an owner or the budget is spent. */
+  search(unowned: readonly Socket[], sweepNumber: number): void {
+    const candidates: { entry: ProcessEntry; isLively: number; scannedAt: number }[] = [];
+    for (const entry of this.entries.values()) {
+      if (!this.isWorthScanning(entry, sweepNumber)) continue;
+      const isLively = Number(sweepNumber - entry.ranAtSweep < 30 && entry.ranAtSweep > 1);
+      candidates.push({ entry, isLively, scannedAt: this.scans.get(entry)?.atSweep ?? 0 });
+    }
+    candidates.sort(
+      (a, b) =>
+        b.isLively - a.isLively ||
+        a.scannedAt - b.scannedAt ||
+        (b.entry.reading.fdCount ?? 0) - (a.entry.reading.fdCount ?? 0),
+    );
+    let budget = SEARCH_BUDGET;
+    for (const { entry } of candidates) {
+      if (budget <= 0 || unowned.every((socket) => socket.owner !== null)) return;
+      budget -= 4 + this.scan(entry, sweepNumber).fdCount;
+    }
+  }
+
+  scan(entry: ProcessEntry, sweepNumber: number): DescriptorScan {
+    const directory = `${entry.directory.path}/fd`;
+    const descriptors = attempt(() => listNumbers(directory));
+    const known = new Map<number, Socket>();
+    for (const socket of this.scans.get(entry)?.owned ?? []) {
+      if (socket.owner === entry && this.sockets.has(socket.inode)) known.set(socket.descriptor, socket);
+    }
+    const counts: DescriptorCounts = { file: 0, tcp: 0, udp: 0, unix: 0, pipe: 0 };
+    const owned: Socket[] = [];
+    for (const descriptor of descriptors ?? []) {
+      // A socket that is still open is taken to be at the same number, which spares a server most of its links.
+      const socket = known.get(descriptor) ?? this.follow(`${directory}/${descriptor}`, counts);
+      if (socket === undefined) continue;
+      counts[socket.kind]++;
+      if (socket.owner !== null && socket.owner !== entry) continue;
+      socket.owner = entry;
+      socket.descriptor = descriptor;
+      owned.push(socket);
+    }
+    const scan = { counts: descriptors && counts, atSweep: sweepNumber, fdCount: descriptors?.length ?? 0, owned };
+    this.scans.set(entry, scan);
+    return scan;
+  }
+
+  /** Counts a file or a pipe, and gives back a known socket. */
+  private follow(link: string, counts: DescriptorCounts): Socket | undefined {
+    const target = attempt(() => readlinkSync(link)) ?? "";
+    if (target.startsWith("socket:[")) return this.sockets.get(Number(target.slice("socket:[".length, -1)));
+    if (target.startsWith("/")) counts.file++;
+    else if (target.startsWith("pipe:")) counts.pipe++;
+    return undefined;
+  }
+}

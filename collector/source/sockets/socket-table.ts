@@ -1,0 +1,144 @@
+import type { ProcessEntry, Sweep } from "../linux/process-entry.js";
+import type { DescriptorCounts, SocketReading, SocketUse } from "../reading.js";
+import type { SocketLister } from "./socket-lister.js";
+import { type Socket, SocketOwners } from "./socket-owners.js";
+
+/** One walk of the kernel's TCP table costs milliseconds even when it is empty, so a quiet host gets few. */
+const QUIET_SWEEPS_PER_WALK = 5;
+/** With this much network traffic in one sweep, the table is walked at once. */
+const BUSY_BYTES = 512 * 1024;
+/** Walks are spaced so that, on average, a sweep lists no more sockets than this. */
+const SOCKETS_PER_SWEEP = 2500;
+const MAX_WALKS_BETWEEN_CHECKS = 16;
+const SWEEPS_BETWEEN_RECOUNTS = 60;
+
+interface Activity {
+  readonly socket: Socket;
+  readonly isListening: boolean;
+  readonly queued: number;
+  readonly receivedBytes: number;
+  readonly sentBytes: number;
+}
+
+/** The sockets of our network namespace: their queues and TCP byte counts, summed by the process that holds them. */
+export class SocketTable {
+  private readonly sockets = new Map<number, Socket>();
+  private readonly owners: SocketOwners;
+  private walkCount = 0;
+  private walkedAtSweep = Number.NEGATIVE_INFINITY;
+  private networkBytes = 0;
+  private wasBusy = false;
+
+  constructor(
+    private readonly lister: SocketLister,
+    private readonly entries: ReadonlyMap<number, ProcessEntry>,
+  ) {
+    this.owners = new SocketOwners(this.sockets, entries);
+  }
+
+  /** Null when no walk is due. */
+  sweep(sweep: Sweep, networkBytes: number): SocketReading | null {
+    const isBusy = networkBytes - this.networkBytes >= BUSY_BYTES;
+    // The sweep after a busy one catches the end of a transfer.
+    const spacing = Math.max(isBusy || this.wasBusy ? 1 : QUIET_SWEEPS_PER_WALK, this.sockets.size / SOCKETS_PER_SWEEP);
+    const sweepCount = sweep.number - this.walkedAtSweep;
+    this.networkBytes = networkBytes;
+    this.wasBusy = isBusy;
+    if (sweep.isThinned) {
+      // Bytes moved while nobody looked must not all land in the first walk afterwards.
+      this.walkCount = 0;
+      this.sockets.clear();
+    }
+    if (sweep.isThinned || sweepCount < spacing) return null;
+
+    this.walkedAtSweep = sweep.number;
+    const active: Activity[] = [];
+    const hasByteCounts = this.walk(active);
+    this.findOwners(active, sweep);
+    const isSudden = this.walkCount === 1 || (isBusy && spacing === 1);
+    return { byProcess: credit(active), sweepCount: isSudden ? 1 : sweepCount, hasByteCounts };
+  }
+
+  /** A recorded process's descriptors by type. They are counted in sweeps with a walk, which knows each socket's kind. */
+  descriptorsOf(entry: ProcessEntry, sweep: Sweep): DescriptorCounts | null {
+    const scan = this.owners.lastScan(entry);
+    const isStale =
+      !scan || scan.fdCount !== entry.reading.fdCount || sweep.number - scan.atSweep >= SWEEPS_BETWEEN_RECOUNTS;
+    if (isStale && sweep.number === this.walkedAtSweep && this.owners.isWorthScanning(entry, sweep.number)) {
+      return this.owners.scan(entry, sweep.number).counts;
+    }
+    return scan?.counts ?? null;
+  }
+
+  close(): void {
+    this.lister.close();
+  }
+
+  private walk(active: Activity[]): boolean {
+    const walk = ++this.walkCount;
+    let seenCount = 0;
+    const hasByteCounts = this.lister.list((inode, kind, isListening, queued, receivedBytes, sentBytes) => {
+      // A connection that nobody has accepted yet, or that its process has closed, has no inode.
+      if (inode === 0) return;
+      let socket = this.sockets.get(inode);
+      if (socket === undefined) {
+        socket = {
+          inode,
+          kind,
+          seenAtWalk: 0,
+          receivedBytes: 0,
+          sentBytes: 0,
+          owner: null,
+          descriptor: -1,
+          checkAtWalk: 0,
+          checkCount: 0,
+        };
+        // A new socket counts from zero, but not one that was open before the first walk.
+        if (walk === 1) Object.assign(socket, { receivedBytes, sentBytes });
+        this.sockets.set(inode, socket);
+      }
+      if (socket.seenAtWalk === walk) return;
+      socket.seenAtWalk = walk;
+      seenCount++;
+      // The opening and closing of a connection count as a byte each.
+      if (queued > 0 || receivedBytes + sentBytes > socket.receivedBytes + socket.sentBytes + 2) {
+        active.push({ socket, isListening, queued, receivedBytes, sentBytes });
+      }
+    });
+    if (seenCount < this.sockets.size) {
+      for (const socket of this.sockets.values()) if (socket.seenAtWalk !== walk) this.sockets.delete(socket.inode);
+    }
+    return hasByteCounts;
+  }
+
+  private findOwners(active: readonly Activity[], sweep: Sweep): void {
+    const unowned: Socket[] = [];
+    for (const { socket } of active) {
+      const hasLostOwner = socket.owner !== null && this.entries.get(socket.owner.pid) !== socket.owner;
+      if (!hasLostOwner && this.walkCount < socket.checkAtWalk) continue;
+      socket.checkAtWalk = this.walkCount + Math.min(2 ** socket.checkCount++, MAX_WALKS_BETWEEN_CHECKS);
+      if (socket.owner !== null && !hasLostOwner && this.owners.stillHolds(socket)) continue;
+      socket.owner = null;
+      unowned.push(socket);
+    }
+    if (unowned.length > 0) this.owners.search(unowned, sweep.number);
+  }
+}
+
+/** A socket's bytes wait until its owner is known. */
+function credit(active: readonly Activity[]): Map<number, SocketUse> {
+  const byProcess = new Map<number, SocketUse>();
+  for (const { socket, isListening, queued, receivedBytes, sentBytes } of active) {
+    if (socket.owner === null) continue;
+    const { processId } = socket.owner.reading;
+    const use = byProcess.get(processId) ?? { backlogBytes: 0, backlogConnections: 0, receivedBytes: 0, sentBytes: 0 };
+    byProcess.set(processId, use);
+    if (isListening) use.backlogConnections += queued;
+    else use.backlogBytes += queued;
+    use.receivedBytes += Math.max(0, receivedBytes - socket.receivedBytes);
+    use.sentBytes += Math.max(0, sentBytes - socket.sentBytes);
+    socket.receivedBytes = Math.max(receivedBytes, socket.receivedBytes);
+    socket.sentBytes = Math.max(sentBytes, socket.sentBytes);
+  }
+  return byProcess;
+}
