@@ -1,3 +1,4 @@
+import { execFileSync } from "node:child_process";
 import { randomBytes, randomInt } from "node:crypto";
 import * as fs from "node:fs";
 import { createServer } from "node:net";
@@ -109,6 +110,18 @@ function removeAbandoned(files: EmbeddedFiles): void {
   }
 }
 
+/** Postgres refuses a directory that is root's or open to others, as it is after a restore or on a mounted volume. */
+function reclaim({ directory, account }: Cluster): void {
+  const { uid, mode } = fs.statSync(directory);
+  if (mode & 0o077) fs.chmodSync(directory, 0o700);
+  if (!account || uid !== 0) return;
+  // The directory itself comes last, so that an interrupted run is repeated.
+  execFileSync("chown", ["-RhP", `${account.uid}:${account.gid}`, "--", ...fs.readdirSync(directory)], {
+    cwd: directory,
+  });
+  fs.chownSync(directory, account.uid, account.gid);
+}
+
 /** Starts the server, creating its cluster first where there is none. */
 export async function launch(files: EmbeddedFiles, fixedPort: number | undefined, logger: Logger, signal: AbortSignal) {
   const exists = fs.existsSync(files.cluster);
@@ -116,7 +129,8 @@ export async function launch(files: EmbeddedFiles, fixedPort: number | undefined
   removeAbandoned(files);
   const account = serverAccount(files.cluster);
   const cluster: Cluster = { directory: files.cluster, logFile: files.log, programs: findPrograms(account), account };
-  if (!exists) await create(files, cluster);
+  if (exists) reclaim(cluster);
+  else await create(files, cluster);
   if (signal.aborted) return;
   const port = await choosePort(files, fixedPort, logger);
   if (port !== rememberedPort(files)) writeReaderEnvironment(files, port);

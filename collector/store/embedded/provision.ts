@@ -15,7 +15,11 @@ export async function provision(lease: Link, admin: Target, passwords: Passwords
   await query("SELECT pg_advisory_lock($1)", [PROVISION_KEY]);
   try {
     const existing = await query("SELECT FROM pg_database WHERE datname = $1", [EMBEDDED_DATABASE]);
-    if (existing.length === 0) await query(`CREATE DATABASE ${EMBEDDED_DATABASE}`);
+    if (existing.length === 0) {
+      // The leases are locks in the database `postgres`, and any role that can connect to it could take them.
+      await query("REVOKE ALL ON DATABASE postgres, template1 FROM PUBLIC");
+      await query(`CREATE DATABASE ${EMBEDDED_DATABASE}`);
+    }
     await migrate(database);
     for (const role of ["writer", "reader"] as const) {
       const lacking = await query("SELECT FROM pg_roles WHERE rolname = $1 AND NOT rolcanlogin", [ROLES[role]]);
