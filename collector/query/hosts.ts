@@ -11,6 +11,8 @@ export interface Host {
   readonly status_text: string | null;
 }
 
+const HOUR_MS = 3_600_000;
+
 export function listHosts(database: Queryable): Promise<Host[]> {
   return database.query("SELECT * FROM proctrail.hosts ORDER BY host");
 }
@@ -18,4 +20,30 @@ export function listHosts(database: Queryable): Promise<Host[]> {
 export async function findHost(database: Queryable, name: string): Promise<Host | null> {
   const [host] = await database.query<Host>("SELECT * FROM proctrail.hosts WHERE host = $1", [name]);
   return host ?? null;
+}
+
+/** The ends of the gap around a moment: exact while samples are kept, and afterwards to the hour. */
+export async function samplesAround(
+  database: Queryable,
+  { host, first_seen_at, last_seen_at }: Host,
+  moment: Date,
+): Promise<{ before: Date | null; after: Date | null }> {
+  // The hourly averages narrow the search, which would otherwise unpack all of the host's history.
+  const [hours] = await database.query<{ before: Date | null; after: Date | null }>(
+    `SELECT max(ts) FILTER (WHERE ts + interval '1 hour' <= $4) AS before, min(ts) FILTER (WHERE ts > $4) AS after
+     FROM proctrail.host_series($1, $2, $3, 3600)`,
+    [host, first_seen_at, last_seen_at, moment],
+  );
+  const [samples] = await database.query<{ before: Date | null; after: Date | null }>(
+    `SELECT max(ts) FILTER (WHERE ts <= $4) AS before,
+       min(ts - interval_s * interval '1 second') FILTER (WHERE ts > $4) AS after
+     FROM proctrail.host_samples WHERE host = $1 AND ts >= $2 AND ts <= $3`,
+    [
+      host,
+      hours?.before ?? new Date(Number(moment) - HOUR_MS),
+      new Date(Number(hours?.after ?? moment) + HOUR_MS),
+      moment,
+    ],
+  );
+  return { before: samples?.before ?? hours?.before ?? null, after: samples?.after ?? hours?.after ?? null };
 }

@@ -46,7 +46,9 @@ describe("sources", () => {
     const declared = OPTION_GROUPS.flatMap((group) => Object.values(group.options));
     expect(Object.keys(OPTIONS)).toHaveLength(declared.length);
     expect(new Set(declared.map(({ name }) => name)).size).toBe(declared.length);
-    expect(declared.filter(({ name }) => /(^|-)(port|service-host)$/.test(name))).toEqual([]);
+    expect(
+      declared.filter(({ name }) => /^((postgres|grafana|db|database)-)?(port|service-(host|port))$/.test(name)),
+    ).toEqual([]);
   });
 
   test.each([

@@ -1,10 +1,92 @@
-import { ProctrailError } from "../../model/errors.js";
+import type { NumericUnit } from "../../model/units.js";
+import type { Host } from "../../query/hosts.js";
+import type { AppRow, NumericColumn } from "../../query/rows.js";
+import { appSeries, planSeries } from "../../query/series.js";
+import { groupRows } from "../../query/timeline.js";
+import { type Ranking, topApps } from "../../query/tops.js";
+import type { Queryable } from "../../store/database.js";
 import { defineCommand } from "../command.js";
 import { DATABASE_OPTIONS } from "../options/database.js";
+import { renderTable } from "../output/table.js";
+import { dim, wrap } from "../output/terminal.js";
+import { type RecordedPeriod, recordedPeriod, withinHistory } from "../read/period.js";
+import {
+  BY_FLAG,
+  heading,
+  LIMIT_FLAG,
+  measureColumn,
+  rankableColumns,
+  rowLimit,
+  trendHeader,
+  trendOf,
+  trendWindow,
+} from "../read/ranking.js";
+import { answer, hostOf, JSON_FLAG } from "../read/session.js";
+import { resolveWhen, TIME_FLAGS } from "../time/when.js";
+
+type Name = NumericColumn<AppRow>;
+
+const RANKED: Record<Ranking, { readonly names: Name[]; readonly unit: NumericUnit; readonly peak?: Name }> = {
+  cpu: { names: ["cpu_cores"], unit: "cores", peak: "peak_cpu_cores" },
+  memory: { names: ["memory_bytes"], unit: "bytes", peak: "peak_memory_bytes" },
+  growth: { names: ["growth_bytes_per_s"], unit: "bytesPerS" },
+  io: { names: ["write_bytes_per_s", "read_bytes_per_s"], unit: "bytesPerS" },
+  backlog: { names: ["backlog_bytes"], unit: "bytes" },
+  fds: { names: ["fd_count"], unit: "count" },
+};
 
 export const command = defineCommand({
   groups: [DATABASE_OPTIONS],
-  async run() {
-    throw new ProctrailError("`apps` is not part of this build", "Use a later build.");
+  flags: { ...TIME_FLAGS, ...BY_FLAG, ...LIMIT_FLAG, ...JSON_FLAG },
+  examples: ["proctrail apps --by memory", 'proctrail apps --from "1h ago"'],
+  run(invocation) {
+    const { flags } = invocation;
+    const when = resolveWhen(flags);
+    return answer(invocation, async (database) => {
+      const host = await hostOf(invocation, database);
+      const period = await recordedPeriod(database, host, when);
+      const rows = await topApps(database, { ...period, host: host.host, by: flags.by, limit: rowLimit(flags) });
+      return { rows, notes: period.notes, render: () => render(database, host, period, rows, flags.by) };
+    });
   },
 });
+
+async function render(
+  database: Queryable,
+  host: Host,
+  period: RecordedPeriod,
+  rows: readonly AppRow[],
+  by: Ranking,
+): Promise<string> {
+  const { names, unit, peak } = RANKED[by];
+  const window = withinHistory(trendWindow(period), host);
+  const apps = rows.map((row) => row.app);
+  const series = await appSeries(database, await planSeries(database, host, window, 60), apps, names);
+  const trends = groupRows(series, (row) => row.app);
+  const table = renderTable<AppRow>(
+    [
+      { header: "APP", cell: (row) => row.app, minWidth: 20 },
+      ...rankableColumns<AppRow>(rows, names, [
+        ["CORES", "cpu_cores", "cores", 0],
+        ["MEMORY", "memory_bytes", "bytes", 1],
+        ["GROWTH", "growth_bytes_per_s", "bytesPerS", 7],
+        ["READ", "read_bytes_per_s", "bytesPerS", 6],
+        ["WRITE", "write_bytes_per_s", "bytesPerS", 5],
+        ["BACKLOG", "backlog_bytes", "bytes", 8],
+        ["FDS", "fd_count", "count", 9],
+        ["PROCS", "process_count", "count", 4],
+        ["THREADS", "thread_count", "count", 10],
+      ]),
+      ...(period.from && peak ? [measureColumn<AppRow>("PEAK", peak, unit, { dropOrder: 3 })] : []),
+      {
+        header: trendHeader(period, window),
+        cell: (row) => trendOf(trends.get(row.app) ?? [], names, unit, window),
+        dropOrder: 2,
+      },
+    ],
+    rows,
+  );
+  const rest = period.summary.unattributed_cpu_cores ?? 0;
+  const footer = rest >= 0.001 ? `\n\n${dim(wrap(`${rest.toFixed(3)} cores belong to no visible process.`))}` : "";
+  return `${heading(period)}\n${table}${footer}`;
+}

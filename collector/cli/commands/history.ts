@@ -1,10 +1,151 @@
-import { ProctrailError } from "../../model/errors.js";
+import { UsageError } from "../../model/errors.js";
+import { formatDuration } from "../../model/format.js";
+import type { Host } from "../../query/hosts.js";
+import { NoDataError } from "../../query/no-data.js";
+import type { Process } from "../../query/processes.js";
+import type { Window } from "../../query/rows.js";
+import { planSeries, seriesAtStep } from "../../query/series.js";
+import { hostSummary } from "../../query/tops.js";
+import type { Queryable } from "../../store/database.js";
 import { defineCommand } from "../command.js";
+import { option, optional, type ValuesOf } from "../config/option.js";
+import { duration } from "../config/quantities.js";
+import { quote, text, toggle } from "../config/values.js";
 import { DATABASE_OPTIONS } from "../options/database.js";
+import { alternatives, describeProcess, isPid, matchingProcesses, noSuchProcess } from "../read/choose-process.js";
+import {
+  appHistory,
+  erlangHistory,
+  type HistoryQuestion,
+  namesakesHistory,
+  processHistory,
+  runtimeHistory,
+} from "../read/history.js";
+import { HOUR_MS, noSamples, windowOf, withinHistory } from "../read/period.js";
+import { type Answer, answer, hostOf, JSON_FLAG } from "../read/session.js";
+import { formatRange } from "../time/wall-clock.js";
+import { resolveWhen, TIME_FLAGS, type When } from "../time/when.js";
+
+const MAX_POINTS = 2000;
+const MAX_STEPS = 20_000;
+const MAX_NAMESAKES = 200;
+
+const FLAGS = {
+  ...TIME_FLAGS,
+  stepMs: optional({
+    name: "step",
+    type: duration({ max: "52w" }),
+    unset: "none",
+    help: "A line for each step of this length, in place of sparklines. `0` gives every sample.",
+  }),
+  app: option({ name: "app", type: toggle(), help: "The totals of the application with that name." }),
+  runtime: option({ name: "runtime", type: toggle(), help: "Every metric of the process's probe." }),
+  erlang: optional({
+    name: "erlang",
+    type: text("pid-or-name"),
+    unset: "none",
+    help: "One Erlang process inside the process, such as `<0.123.0>` or a registered name.",
+  }),
+  ...JSON_FLAG,
+};
+type Flags = ValuesOf<typeof FLAGS>;
 
 export const command = defineCommand({
   groups: [DATABASE_OPTIONS],
-  async run() {
-    throw new ProctrailError("`history` is not part of this build", "Use a later build.");
+  operands: { "<pid-or-name>": "A pid, a process_id, or the name of a process or an application." },
+  flags: FLAGS,
+  examples: [
+    "proctrail history 4711",
+    "proctrail history nginx --app --from yesterday",
+    "proctrail history 4711 --at 03:12 --step 1m",
+  ],
+  run(invocation) {
+    const { flags, operands } = invocation;
+    const when = resolveWhen(flags);
+    if ([flags.app, flags.runtime, flags.erlang].filter(Boolean).length > 1) {
+      throw new UsageError("--app, --runtime and --erlang exclude each other", "Give one of them.");
+    }
+    return answer(invocation, async (database) =>
+      history(database, await hostOf(invocation, database), operands[0] ?? "", when, flags),
+    );
   },
 });
+
+async function history(database: Queryable, host: Host, subject: string, when: When, flags: Flags): Promise<Answer> {
+  // A pid means whoever had it at that moment; a name means all who bore it around then.
+  const lifetime = when.at && !isPid(subject) ? { at: null, ...windowOf(when, when.at, HOUR_MS) } : when;
+  const matches = flags.app ? [] : await matchingProcesses(database, host, subject, lifetime);
+  const needsProbe = flags.runtime || flags.erlang !== null;
+  const candidates =
+    needsProbe && matches.some(({ runtime }) => runtime) ? matches.filter(({ runtime }) => runtime) : matches;
+  const processes = candidates.slice(0, isPid(subject) || needsProbe ? 1 : MAX_NAMESAKES);
+  const [process] = processes;
+  if (!process && needsProbe) throw await noSuchProcess(database, host, subject);
+
+  const ask = (question: HistoryQuestion): Promise<Answer> => {
+    if (!process) return appHistory(question, subject);
+    if (flags.runtime) return runtimeHistory(question, process);
+    if (flags.erlang !== null) return erlangHistory(question, process, flags.erlang);
+    return processes.length > 1 ? namesakesHistory(question, processes) : processHistory(question, process);
+  };
+
+  const windows = windowsToTry(when, host, processes);
+  for (const window of windows) {
+    const series = await planFor(
+      database,
+      host,
+      window,
+      flags.stepMs,
+      MAX_POINTS / Math.ceil(processes.length / 10 || 1),
+    );
+    const found = await ask({ database, host, series, asSteps: flags.stepMs !== null });
+    if (found.rows.length === 0) continue;
+    const isWidened = flags.stepMs !== null && series.stepS > flags.stepMs / 1000;
+    const notes = [
+      ...(isWidened ? [`Over so long or so old a window, the finest step is ${formatDuration(series.stepS)}.`] : []),
+      ...alternatives(subject, candidates.slice(processes.length)),
+    ];
+    return { ...found, notes };
+  }
+
+  const [window] = windows;
+  if (!(await hostSummary(database, host.host, window))) throw await noSamples(database, host, window);
+  const range = formatRange(window.from, window.to);
+  if (flags.app)
+    throw new NoDataError(`no application was named ${quote(subject)} from ${range}`, "See `proctrail apps`.");
+  if (!process) throw await noSuchProcess(database, host, subject);
+  if (!needsProbe) {
+    throw new NoDataError(
+      `${describeProcess(process)} led no top from ${range}`,
+      `Its application's totals are always kept: proctrail history --app ${quote(process.app)}`,
+    );
+  }
+  throw new NoDataError(
+    `no probe in ${describeProcess(process)} reported ${flags.erlang ? `${quote(flags.erlang)} ` : ""}from ${range}`,
+    process.runtime ? "Try another time, or see `proctrail erlang`." : "Add a probe, and run with --probe-socket.",
+  );
+}
+
+/** Without a time: the last hour of the processes' life, and failing that the last hour in which they were recorded. */
+function windowsToTry(when: When, host: Host, processes: readonly Process[]): [Window, ...Window[]] {
+  if (when.at || when.from || when.to || processes.length === 0) {
+    return [withinHistory(windowOf(when, host.last_seen_at, HOUR_MS), host)];
+  }
+  const firstMs = Math.min(...processes.map(({ first_seen_at }) => first_seen_at.getTime())) - host.interval_s * 1000;
+  const hourUpTo = (endMs: number): Window => ({
+    from: new Date(Math.max(firstMs, endMs - HOUR_MS)),
+    to: new Date(endMs),
+  });
+  const endMs = Math.max(...processes.map(({ ended_at }) => (ended_at ?? host.last_seen_at).getTime()));
+  const seenMs = Math.max(...processes.map(({ last_seen_at }) => last_seen_at.getTime()));
+  return [hourUpTo(Math.max(endMs, seenMs)), hourUpTo(seenMs)];
+}
+
+function planFor(database: Queryable, host: Host, window: Window, stepMs: number | null, maxPoints: number) {
+  if (stepMs === null) return planSeries(database, host, window, maxPoints);
+  const steps = (window.to.getTime() - window.from.getTime()) / Math.max(stepMs, host.interval_s * 1000);
+  if (steps > MAX_STEPS) {
+    throw new UsageError(`--step would give more than ${MAX_STEPS} lines`, "Use a longer step or a shorter window.");
+  }
+  return seriesAtStep(database, host.host, window, stepMs / 1000);
+}

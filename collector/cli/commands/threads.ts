@@ -1,10 +1,74 @@
-import { ProctrailError } from "../../model/errors.js";
+import { NoDataError } from "../../query/no-data.js";
+import type { ThreadRow } from "../../query/rows.js";
+import { threadSummary, waitChannelSummary } from "../../query/tops.js";
 import { defineCommand } from "../command.js";
+import { option } from "../config/option.js";
+import { toggle } from "../config/values.js";
 import { DATABASE_OPTIONS } from "../options/database.js";
+import { type Column, renderTable } from "../output/table.js";
+import { bold, wrap } from "../output/terminal.js";
+import { chooseProcess, describeProcess } from "../read/choose-process.js";
+import { lastMinuteOf } from "../read/period.js";
+import { measureColumn } from "../read/ranking.js";
+import { answer, hostOf, JSON_FLAG } from "../read/session.js";
+import { formatRange } from "../time/wall-clock.js";
+import { resolveWhen, TIME_FLAGS } from "../time/when.js";
+
+const THREAD_COLUMNS: readonly Column<ThreadRow>[] = [
+  { header: "KIND", cell: (row) => row.thread_kind, minWidth: 12 },
+  measureColumn("THREADS", "thread_count", "count"),
+  measureColumn("CORES", "cpu_cores", "cores"),
+  measureColumn("USER", "user_share", "share"),
+  measureColumn("KERNEL", "system_share", "share"),
+  measureColumn("WAITING FOR CPU", "wait_share", "share"),
+  measureColumn("ASLEEP", "sleep_share", "share"),
+];
+
+const CHANNEL_COLUMNS: readonly Column<{ wait_channel: string; thread_share: number | null }>[] = [
+  { header: "WAIT CHANNEL", cell: (row) => row.wait_channel, minWidth: 12 },
+  measureColumn("THREADS", "thread_share", "share"),
+];
 
 export const command = defineCommand({
   groups: [DATABASE_OPTIONS],
-  async run() {
-    throw new ProctrailError("`threads` is not part of this build", "Use a later build.");
+  operands: { "<pid>": "The process's pid, process_id or name." },
+  flags: {
+    ...TIME_FLAGS,
+    waitChannels: option({
+      name: "wait-channels",
+      type: toggle(),
+      help: "Only the kernel functions in which the threads sleep.",
+    }),
+    ...JSON_FLAG,
+  },
+  examples: ["proctrail threads 4711", "proctrail threads beam.smp --from 03:00 --to 03:30"],
+  run(invocation) {
+    const { flags, operands } = invocation;
+    const when = resolveWhen(flags);
+    return answer(invocation, async (database) => {
+      const host = await hostOf(invocation, database);
+      const { process, notes } = await chooseProcess(database, host, operands[0] ?? "", when);
+      const window = lastMinuteOf(when, host, process.ended_at);
+      const threads = flags.waitChannels ? [] : await threadSummary(database, host.host, process.process_id, window);
+      const channels = await waitChannelSummary(database, host.host, process.process_id, window);
+      const range = formatRange(window.from, window.to);
+      if (threads.length + channels.length === 0) {
+        throw new NoDataError(
+          `the threads of ${describeProcess(process)} were not read from ${range}`,
+          "They are read on Linux, every few samples, while a process is recorded. Try a longer window with --from.",
+        );
+      }
+      const parts = [
+        bold(wrap(`${describeProcess(process)} on ${host.host}, mean of ${range}`)),
+        ...(threads.length > 0 ? [renderTable(THREAD_COLUMNS, threads)] : []),
+        ...(channels.length > 0 ? [renderTable(CHANNEL_COLUMNS, channels)] : []),
+      ];
+      const named = (flags.waitChannels ? channels : threads).map((row) => ({
+        ...row,
+        pid: process.pid,
+        name: process.name,
+      }));
+      return { rows: named, notes, render: () => parts.join("\n\n") };
+    });
   },
 });

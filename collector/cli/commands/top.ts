@@ -1,10 +1,110 @@
-import { ProctrailError } from "../../model/errors.js";
+import type { NumericUnit } from "../../model/units.js";
+import type { Host } from "../../query/hosts.js";
+import { NoDataError } from "../../query/no-data.js";
+import type { NumericColumn, ProcessRow } from "../../query/rows.js";
+import { planSeries, processSeries } from "../../query/series.js";
+import { groupRows } from "../../query/timeline.js";
+import { type Ranking, type TopProcess, topProcesses } from "../../query/tops.js";
+import type { Queryable } from "../../store/database.js";
 import { defineCommand } from "../command.js";
+import { optional } from "../config/option.js";
+import { quote, text } from "../config/values.js";
 import { DATABASE_OPTIONS } from "../options/database.js";
+import { renderTable } from "../output/table.js";
+import { type RecordedPeriod, recordedPeriod, withinHistory } from "../read/period.js";
+import {
+  BY_FLAG,
+  heading,
+  LIMIT_FLAG,
+  measureColumn,
+  rankableColumns,
+  rowLimit,
+  trendHeader,
+  trendOf,
+  trendWindow,
+} from "../read/ranking.js";
+import { answer, hostOf, JSON_FLAG } from "../read/session.js";
+import { resolveWhen, TIME_FLAGS } from "../time/when.js";
+
+type Name = NumericColumn<ProcessRow>;
+
+const RANKED: Record<Ranking, { readonly names: Name[]; readonly unit: NumericUnit; readonly peak?: Name }> = {
+  cpu: { names: ["cpu_cores", "child_cpu_cores"], unit: "cores", peak: "peak_cpu_cores" },
+  memory: { names: ["rss_bytes"], unit: "bytes", peak: "peak_rss_bytes" },
+  growth: { names: ["growth_bytes_per_s"], unit: "bytesPerS" },
+  io: { names: ["write_bytes_per_s", "read_bytes_per_s"], unit: "bytesPerS" },
+  backlog: { names: ["backlog_bytes"], unit: "bytes", peak: "peak_backlog_bytes" },
+  fds: { names: ["fd_count"], unit: "count" },
+};
 
 export const command = defineCommand({
   groups: [DATABASE_OPTIONS],
-  async run() {
-    throw new ProctrailError("`top` is not part of this build", "Use a later build.");
+  flags: {
+    ...TIME_FLAGS,
+    ...BY_FLAG,
+    app: optional({ name: "app", type: text("name"), unset: "none", help: "Only this application's processes." }),
+    ...LIMIT_FLAG,
+    ...JSON_FLAG,
+  },
+  examples: ["proctrail top", "proctrail top --at 03:12 --by memory", "proctrail top --from 03:00 --to 03:30"],
+  run(invocation) {
+    const { flags } = invocation;
+    const when = resolveWhen(flags);
+    return answer(invocation, async (database) => {
+      const host = await hostOf(invocation, database);
+      const period = await recordedPeriod(database, host, when);
+      const question = { ...period, host: host.host, by: flags.by, limit: rowLimit(flags) };
+      const rows = await topProcesses(database, question, flags.app);
+      if (rows.length === 0) {
+        throw new NoDataError(
+          `no process${flags.app === null ? "" : ` of ${quote(flags.app)}`} was recorded at that time`,
+          "`proctrail apps` shows the totals of all applications.",
+        );
+      }
+      return { rows, notes: period.notes, render: () => render(database, host, period, rows, flags.by) };
+    });
   },
 });
+
+async function render(
+  database: Queryable,
+  host: Host,
+  period: RecordedPeriod,
+  rows: readonly TopProcess[],
+  by: Ranking,
+): Promise<string> {
+  const { names, unit, peak } = RANKED[by];
+  const window = withinHistory(trendWindow(period), host);
+  const ids = rows.map((row) => row.process_id);
+  const series = await processSeries(database, await planSeries(database, host, window, 60), ids, names);
+  const trends = groupRows(series, (row) => row.process_id);
+  const table = renderTable<TopProcess>(
+    [
+      { header: "PID", align: "right", cell: (row) => String(row.pid) },
+      { header: "NAME", cell: (row) => row.name, minWidth: 15 },
+      { header: "APP", cell: (row) => row.app, minWidth: 14, dropOrder: 3 },
+      { header: "USER", cell: (row) => row.username, minWidth: 8, dropOrder: 9 },
+      ...(period.from ? [] : [{ header: "S", cell: (row: TopProcess) => row.state, dropOrder: 8 }]),
+      ...rankableColumns<TopProcess>(rows, names, [
+        ["CORES", "cpu_cores", "cores", 0],
+        ["CHILDREN", "child_cpu_cores", "cores", 5],
+        ["MEMORY", "rss_bytes", "bytes", 1],
+        ["GROWTH", "growth_bytes_per_s", "bytesPerS", 10],
+        ["READ", "read_bytes_per_s", "bytesPerS", 7],
+        ["WRITE", "write_bytes_per_s", "bytesPerS", 6],
+        ["BACKLOG", "backlog_bytes", "bytes", 11],
+        ["FDS", "fd_count", "count", 12],
+        ["THREADS", "thread_count", "count", 13],
+      ]),
+      ...(period.from && peak ? [measureColumn<TopProcess>("PEAK", peak, unit, { dropOrder: 2.5 })] : []),
+      {
+        header: trendHeader(period, window),
+        cell: (row) => trendOf(trends.get(row.process_id) ?? [], names, unit, window),
+        dropOrder: 2,
+      },
+      { header: "COMMAND", cell: (row) => row.command, minWidth: 24, dropOrder: 7.5, hideEmpty: true },
+    ],
+    rows,
+  );
+  return `${heading(period)}\n${table}`;
+}

@@ -1,4 +1,5 @@
-const BARS = "▁▂▃▄▅▆▇█";
+// Full blocks would touch the line above, and the rows of a table would run together.
+const BARS = "▁▂▃▄▅▆▇";
 
 /**
  * A bar for each value, and a blank where there is none. The scale starts at zero (or below), so that jitter does not

@@ -15,6 +15,7 @@ export const dim = (text: string): string => styled(2, text);
 
 /** Breaks text at blanks so that it fits the output, with `indent` before every line but the first. */
 export function wrap(text: string, indent = "", width = outputWidth()): string {
+  if (text.includes("\n")) return text.replace(/[^\n]+/g, (line) => wrap(line, indent, width));
   const lines: string[] = [];
   for (const word of text.split(/(?<=\S) /)) {
     const last = lines.at(-1);

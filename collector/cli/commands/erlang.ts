@@ -1,0 +1,108 @@
+import { UsageError } from "../../model/errors.js";
+import { cleanText } from "../../model/text.js";
+import { NoDataError } from "../../query/no-data.js";
+import { groupRows } from "../../query/timeline.js";
+import { topBeamProcesses, topLabels } from "../../query/tops.js";
+import { defineCommand } from "../command.js";
+import { option } from "../config/option.js";
+import { choice, toggle } from "../config/values.js";
+import { DATABASE_OPTIONS } from "../options/database.js";
+import { type Column, renderTable } from "../output/table.js";
+import { bold, wrap } from "../output/terminal.js";
+import { describeProcess } from "../read/choose-process.js";
+import { PROBED_OPERAND, probedScope } from "../read/probed.js";
+import { LIMIT_FLAG, measureColumn, rowLimit } from "../read/ranking.js";
+import { answer, hostOf, JSON_FLAG } from "../read/session.js";
+import { resolveWhen, TIME_FLAGS } from "../time/when.js";
+
+type ErlangProcess = Awaited<ReturnType<typeof topBeamProcesses>>[number];
+type OtpApp = ReturnType<typeof otpApps>[number];
+
+const APP_METRICS = ["app_reductions_per_s", "app_memory_bytes", "app_process_count"];
+
+const PROCESS_COLUMNS: readonly Column<ErlangProcess>[] = [
+  { header: "PID", cell: (row) => row.beam_pid },
+  { header: "NAME", cell: (row) => row.registered_name ?? row.initial_call, minWidth: 18 },
+  { header: "APP", cell: (row) => row.app, minWidth: 10, dropOrder: 2 },
+  measureColumn("REDUCTIONS", "reductions_per_s", "perS"),
+  measureColumn("MEMORY", "memory_bytes", "bytes"),
+  measureColumn("GROWTH", "growth_bytes_per_s", "bytesPerS"),
+  measureColumn("MAILBOX", "message_queue_len", "count"),
+  { header: "CURRENT FUNCTION", cell: (row) => row.current_function, minWidth: 20, dropOrder: 1 },
+];
+
+const APP_COLUMNS: readonly Column<OtpApp>[] = [
+  { header: "APP", cell: (row) => row.app, minWidth: 18 },
+  measureColumn("REDUCTIONS", "reductions_per_s", "perS"),
+  measureColumn("MEMORY", "memory_bytes", "bytes"),
+  measureColumn("PROCESSES", "process_count", "count"),
+];
+
+export const command = defineCommand({
+  groups: [DATABASE_OPTIONS],
+  operands: PROBED_OPERAND,
+  flags: {
+    ...TIME_FLAGS,
+    by: option({
+      name: "by",
+      type: choice(["cpu", "memory", "growth", "backlog"]),
+      default: "cpu",
+      help: "What to rank by: `cpu` is reductions, and `backlog` is the mailbox.",
+    }),
+    apps: option({ name: "apps", type: toggle(), help: "The totals per OTP application." }),
+    stacks: option({ name: "stacks", type: toggle(), help: "Add each process's stack trace." }),
+    ...LIMIT_FLAG,
+    ...JSON_FLAG,
+  },
+  examples: ["proctrail erlang --by backlog --at 03:12 --stacks", "proctrail erlang 4711 --apps"],
+  run(invocation) {
+    const { flags, operands } = invocation;
+    const when = resolveWhen(flags);
+    if (flags.apps && flags.by !== "cpu" && flags.by !== "memory") {
+      throw new UsageError(`OTP applications have no ${flags.by}`, "Rank them by cpu or memory.");
+    }
+    return answer(invocation, async (database) => {
+      const host = await hostOf(invocation, database);
+      const { process, period, notes } = await probedScope(database, host, operands[0], when);
+      const [id, limit] = [process?.process_id ?? null, rowLimit(flags)];
+      const show = <Row extends { process_id: number; pid: number; name: string }>(
+        rows: readonly Row[],
+        columns: readonly Column<Row>[],
+        after: readonly string[] = [],
+      ) => {
+        if (rows.length === 0) {
+          throw new NoDataError(
+            `${process ? `${describeProcess(process)} reported no Erlang processes` : "no Erlang node reported"} at that time`,
+            "That needs the application proctrail_probe in the node, and --probe-socket on the collector.",
+          );
+        }
+        const nodes = [...groupRows(rows, describeProcess)];
+        const tables = nodes.map(([node, ofNode]) => `${node}\n${renderTable(columns, ofNode)}`);
+        return { rows, notes, render: () => [bold(wrap(period.title)), ...tables, ...after].join("\n\n") };
+      };
+
+      if (flags.apps) {
+        const ranked = flags.by === "cpu" ? "reductions_per_s" : "memory_bytes";
+        const apps = otpApps(await topLabels(database, host.host, id, period, APP_METRICS));
+        return show(apps.sort((a, b) => (b[ranked] ?? 0) - (a[ranked] ?? 0)).slice(0, limit ?? undefined), APP_COLUMNS);
+      }
+      const rows = await topBeamProcesses(database, { ...period, host: host.host, by: flags.by, limit }, id);
+      return show(rows, PROCESS_COLUMNS, flags.stacks ? rows.filter((row) => row.stack_trace).map(renderStack) : []);
+    });
+  },
+});
+
+function otpApps(metrics: Awaited<ReturnType<typeof topLabels>>) {
+  return [...groupRows(metrics, (row) => `${row.process_id} ${row.label}`).values()].map((rows) => {
+    const { host, ts, process_id, pid, name, label } = rows[0] as (typeof rows)[number];
+    const [reductions_per_s = null, memory_bytes = null, process_count = null] = APP_METRICS.map(
+      (metric) => rows.find((row) => row.metric === metric)?.value,
+    );
+    return { host, ts, process_id, pid, name, app: label, reductions_per_s, memory_bytes, process_count };
+  });
+}
+
+function renderStack({ beam_pid, registered_name, stack_trace }: ErlangProcess): string {
+  const lines = [`${beam_pid} ${registered_name ?? ""}`.trimEnd(), ...String(stack_trace).split("\n")];
+  return lines.map((line) => cleanText(line, 400)).join("\n    ");
+}

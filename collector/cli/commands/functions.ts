@@ -1,0 +1,57 @@
+import { NoDataError } from "../../query/no-data.js";
+import { groupRows } from "../../query/timeline.js";
+import { topLabels } from "../../query/tops.js";
+import { defineCommand } from "../command.js";
+import { DATABASE_OPTIONS } from "../options/database.js";
+import { renderTable } from "../output/table.js";
+import { bold, wrap } from "../output/terminal.js";
+import { describeProcess } from "../read/choose-process.js";
+import { PROBED_OPERAND, probedScope } from "../read/probed.js";
+import { LIMIT_FLAG, measureColumn, rowLimit } from "../read/ranking.js";
+import { answer, hostOf, JSON_FLAG } from "../read/session.js";
+import { resolveWhen, TIME_FLAGS } from "../time/when.js";
+
+const HEADERS: Readonly<Record<string, [share: string, label: string]>> = {
+  function_time_share: ["TIME", "FUNCTION"],
+  current_function_share: ["PROCESSES", "CURRENT FUNCTION"],
+  initial_call_share: ["PROCESSES", "INITIAL CALL"],
+};
+
+export const command = defineCommand({
+  groups: [DATABASE_OPTIONS],
+  operands: PROBED_OPERAND,
+  flags: { ...TIME_FLAGS, ...LIMIT_FLAG, ...JSON_FLAG },
+  examples: ["proctrail functions", "proctrail functions 4711 --from 03:10 --to 03:15"],
+  run(invocation) {
+    const { flags, operands } = invocation;
+    const when = resolveWhen(flags);
+    return answer(invocation, async (database) => {
+      const host = await hostOf(invocation, database);
+      const { process, period, notes } = await probedScope(database, host, operands[0], when);
+      const found = await topLabels(database, host.host, process?.process_id ?? null, period, Object.keys(HEADERS));
+      if (found.length === 0) {
+        throw new NoDataError(
+          `${process ? `${describeProcess(process)} reported no` : "no probe reported a"} function top at that time`,
+          "It needs a probe in the process and --probe-socket on the collector. In the Node.js probe it is opt-in.",
+        );
+      }
+      const tops = [...groupRows(found, (row) => `${row.process_id} ${row.metric}`)]
+        .sort(([a], [b]) => a.localeCompare(b))
+        .map(([, rows]) => rows.slice(0, rowLimit(flags) ?? undefined));
+      const renderTop = (rows: typeof found): string => {
+        const [first] = rows as [(typeof found)[number]];
+        const [share = "", label = ""] = HEADERS[first.metric] ?? [];
+        const table = renderTable<typeof first>(
+          [measureColumn(share, "value", "share"), { header: label, cell: (row) => row.label, minWidth: 20 }],
+          rows,
+        );
+        return `${describeProcess(first)}\n${table}`;
+      };
+      return {
+        rows: tops.flat(),
+        notes,
+        render: () => [bold(wrap(period.title)), ...tops.map(renderTop)].join("\n\n"),
+      };
+    });
+  },
+});

@@ -1,0 +1,80 @@
+import { ProctrailError } from "../../model/errors.js";
+import { formatDuration } from "../../model/format.js";
+import { cleanText } from "../../model/text.js";
+import type { Host } from "../../query/hosts.js";
+import { NoDataError } from "../../query/no-data.js";
+import { findProcesses, type Process, recentNames } from "../../query/processes.js";
+import type { Queryable } from "../../store/database.js";
+import { suggest } from "../config/spelling.js";
+import { quote } from "../config/values.js";
+import { formatZonedTime } from "../time/wall-clock.js";
+import type { When } from "../time/when.js";
+
+const MAX_MATCHES = 5000;
+const MAX_LISTED = 5;
+const ONLY_THE_TOP = "Only processes that lead a top, or match --pin, are recorded; `proctrail apps` covers the rest.";
+
+export function isPid(pidOrName: string): boolean {
+  return /^\d+$/.test(pidOrName);
+}
+
+/** The processes with this pid, process_id or name that lived at the time asked for, the likeliest first. */
+export function matchingProcesses(
+  database: Queryable,
+  { host }: Host,
+  pidOrName: string,
+  { at, from, to }: When,
+): Promise<Process[]> {
+  return findProcesses(database, host, pidOrName, { from: at ?? from, to: at ?? to }, MAX_MATCHES);
+}
+
+/** Says why nothing matched: the process lived at another time, or was never recorded. */
+export async function noSuchProcess(database: Queryable, host: Host, pidOrName: string): Promise<ProctrailError> {
+  const subject = isPid(pidOrName) ? `pid ${pidOrName}` : quote(pidOrName);
+  const others = await findProcesses(database, host.host, pidOrName, { from: null, to: null }, MAX_LISTED);
+  if (others.length > 0) {
+    const lives = others.map((other) => `${describeProcess(other)} ${describeLife(other)}.`);
+    return new NoDataError(`${subject} was not recorded at that time`, lives.join("\n"));
+  }
+  const remedy = isPid(pidOrName)
+    ? ONLY_THE_TOP
+    : suggest(pidOrName, await recentNames(database, host.host), ONLY_THE_TOP);
+  return new ProctrailError(`${subject} has not been recorded on ${host.host}`, remedy);
+}
+
+/** The likeliest process, with notes on how to ask for the others that match. */
+export async function chooseProcess(
+  database: Queryable,
+  host: Host,
+  pidOrName: string,
+  when: When,
+  isWanted: (process: Process) => boolean = () => true,
+): Promise<{ process: Process; notes: string[] }> {
+  const matches = await matchingProcesses(database, host, pidOrName, when);
+  const [process, ...others] = matches.some(isWanted) ? matches.filter(isWanted) : matches;
+  if (!process) throw await noSuchProcess(database, host, pidOrName);
+  return { process, notes: alternatives(pidOrName, others) };
+}
+
+export function alternatives(pidOrName: string, others: readonly Process[]): string[] {
+  if (others.length === 0) return [];
+  const what = isPid(pidOrName) ? `Pid ${pidOrName} was reused` : `Several processes are named ${quote(pidOrName)}`;
+  return [
+    `${what}; this is the latest. For another, give its id in place of ${cleanText(pidOrName, 80)}:`,
+    ...others
+      .slice(0, MAX_LISTED)
+      .map((other) => `  ${other.process_id}  ${describeProcess(other)}, ${describeLife(other)}`),
+    ...(others.length > MAX_LISTED ? [`  and ${others.length - MAX_LISTED} more; --at narrows them down.`] : []),
+  ];
+}
+
+export function describeProcess({ name, pid }: Pick<Process, "name" | "pid">): string {
+  return `${cleanText(name, 80)} (pid ${pid})`;
+}
+
+export function describeLife({ started_at, ended_at, end_is_estimated, first_seen_at }: Process): string {
+  const start = started_at ? `started ${formatZonedTime(started_at)}` : `first seen ${formatZonedTime(first_seen_at)}`;
+  if (!ended_at) return start;
+  const life = formatDuration(Math.max(0, ended_at.getTime() - (started_at ?? first_seen_at).getTime()) / 1000);
+  return `${start}, ${end_is_estimated ? "last seen" : "ended"} ${life} later`;
+}

@@ -1,0 +1,127 @@
+import { cleanText } from "../../model/text.js";
+import { listEvents } from "../../query/events.js";
+import type { Host } from "../../query/hosts.js";
+import { HEADLINE_METRICS } from "../../query/measures.js";
+import type { Process } from "../../query/processes.js";
+import {
+  appSeries,
+  beamProcessSeries,
+  processSeries,
+  recordedBuckets,
+  runtimeSeries,
+  type SeriesQuestion,
+} from "../../query/series.js";
+import { groupRows } from "../../query/timeline.js";
+import type { Queryable } from "../../store/database.js";
+import { bold, dim, wrap } from "../output/terminal.js";
+import { formatRange } from "../time/wall-clock.js";
+import { describeLife, describeProcess } from "./choose-process.js";
+import { renderEvents } from "./event-list.js";
+import type { Answer } from "./session.js";
+import { renderSteps, renderTrends, type Trend } from "./trend-table.js";
+import { APP_MEASURES, BEAM_MEASURES, PROCESS_MEASURES, runtimeTrends, trendsOf } from "./trends.js";
+
+const MAX_EVENTS = 10;
+const MAX_DRAWN_PROCESSES = 10;
+
+export interface HistoryQuestion {
+  readonly database: Queryable;
+  readonly host: Host;
+  readonly series: SeriesQuestion;
+  /** A line for each step in place of sparklines. */
+  readonly asSteps: boolean;
+}
+
+export async function processHistory(question: HistoryQuestion, process: Process): Promise<Answer> {
+  const { database, series } = question;
+  const ids = [process.process_id];
+  const rows = await processSeries(database, series, ids);
+  return {
+    rows: rows.map((row) => ({ ...row, ...identity(process) })),
+    async render() {
+      const metrics = process.runtime ? await runtimeSeries(database, series, ids, HEADLINE_METRICS) : [];
+      const trends = [...trendsOf(rows, PROCESS_MEASURES), ...runtimeTrends(metrics)];
+      return layOut(question, describeProcess(process), profile(process), trends, ids);
+    },
+  };
+}
+
+export async function runtimeHistory(question: HistoryQuestion, process: Process): Promise<Answer> {
+  const ids = [process.process_id];
+  const rows = await runtimeSeries(question.database, question.series, ids, null);
+  return {
+    rows: rows.map((row) => ({ ...row, pid: process.pid, name: process.name })),
+    render: () => layOut(question, describeProcess(process), profile(process), runtimeTrends(rows), ids),
+  };
+}
+
+export async function erlangHistory(question: HistoryQuestion, node: Process, pidOrName: string): Promise<Answer> {
+  const rows = await beamProcessSeries(question.database, question.series, node.process_id, pidOrName);
+  const last = rows.at(-1);
+  const pids = [...new Set(rows.map((row) => row.beam_pid))].join(", ");
+  const title = `${cleanText(`${last?.registered_name ?? ""} ${pids}`.trim(), 200)} in ${describeProcess(node)}`;
+  const stack = (last?.stack_trace ?? last?.current_function)?.split("\n") ?? [];
+  const lines = stack.map((frame, index) => `${index === 0 ? "last in" : "       "} ${cleanText(frame, 400)}`);
+  return {
+    rows: rows.map((row) => ({ ...row, pid: node.pid, name: node.name })),
+    render: () => layOut(question, title, lines, trendsOf(rows, BEAM_MEASURES), []),
+  };
+}
+
+export async function appHistory(question: HistoryQuestion, app: string): Promise<Answer> {
+  const rows = await appSeries(question.database, question.series, [app]);
+  const title = `application ${cleanText(app, 200)}`;
+  return { rows, render: () => layOut(question, title, [], trendsOf(rows, APP_MEASURES), []) };
+}
+
+/** Processes that share a name, such as workers or the lives of one that keeps restarting. */
+export async function namesakesHistory(question: HistoryQuestion, processes: readonly Process[]): Promise<Answer> {
+  const byId = new Map(processes.map((process) => [process.process_id, process]));
+  const found = await processSeries(question.database, question.series, [...byId.keys()]);
+  const rows = found.map((row) => ({ ...row, ...identity(byId.get(row.process_id) as Process) }));
+  const cpuSeconds = (life: typeof rows): number =>
+    life.reduce((sum, row) => sum + (row.cpu_cores ?? 0) * row.interval_s, 0);
+  const lives = [...groupRows(rows, (row) => row.process_id).values()].sort((a, b) => cpuSeconds(b) - cpuSeconds(a));
+  const trends = PROCESS_MEASURES.slice(0, 2).flatMap((measure) =>
+    lives
+      .slice(0, MAX_DRAWN_PROCESSES)
+      .flatMap((life) =>
+        trendsOf(life, [measure]).map((trend) => ({ ...trend, label: `${trend.label} of ${life[0]?.pid}` })),
+      ),
+  );
+  const name = cleanText(processes[0]?.name ?? "", 80);
+  const drawn = lives.length > MAX_DRAWN_PROCESSES ? `These are the ${MAX_DRAWN_PROCESSES} busiest. ` : "";
+  const hint = `${drawn}Give a pid for all about one, or --app and an application for its totals.`;
+  return { rows, render: () => layOut(question, `${lives.length} named ${name}`, [hint], trends, [...byId.keys()]) };
+}
+
+function identity({ pid, name, app }: Process): Pick<Process, "pid" | "name" | "app"> {
+  return { pid, name, app };
+}
+
+function profile(process: Process): string[] {
+  const { app, username, parent_pid, container_id, command } = process;
+  const facts = [
+    `application ${app}`,
+    username && `user ${username}`,
+    parent_pid && `parent ${parent_pid}`,
+    container_id && `container ${container_id.slice(0, 12)}`,
+    describeLife(process),
+  ];
+  return [facts.filter(Boolean).join(", "), ...(command ? [command] : [])].map((line) => cleanText(line, 1000));
+}
+
+async function layOut(
+  { database, host, series, asSteps }: HistoryQuestion,
+  title: string,
+  lines: readonly string[],
+  trends: readonly Trend[],
+  processIds: readonly number[],
+): Promise<string> {
+  const heading = bold(wrap(`${title} on ${host.host}, ${formatRange(series.from, series.to)}`));
+  const body = asSteps ? renderSteps(trends) : renderTrends(trends, series, await recordedBuckets(database, series));
+  const { events, totalCount } = await listEvents(database, { ...series, processIds, limit: MAX_EVENTS });
+  const more = totalCount > events.length ? `\n${dim(`\`proctrail events\` lists all ${totalCount}.`)}` : "";
+  const parts = [[heading, ...lines.map((line) => wrap(line, "  "))].join("\n"), body];
+  return [...parts, ...(events.length > 0 ? [renderEvents(events) + more] : [])].join("\n\n");
+}

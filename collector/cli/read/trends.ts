@@ -1,0 +1,79 @@
+import type { NumericUnit } from "../../model/units.js";
+import { HEADLINE_METRICS, unitOfMetric } from "../../query/measures.js";
+import type { AppRow, BeamProcessRow, NumericColumn, ProcessRow, RuntimeRow } from "../../query/rows.js";
+import { type Bucket, groupRows } from "../../query/timeline.js";
+import type { Trend } from "./trend-table.js";
+
+type Measure<Row> = readonly [label: string, name: NumericColumn<Row>, unit: NumericUnit, peak?: NumericColumn<Row>];
+
+export const PROCESS_MEASURES: readonly Measure<ProcessRow>[] = [
+  ["CPU cores", "cpu_cores", "cores", "peak_cpu_cores"],
+  ["Memory", "rss_bytes", "bytes", "peak_rss_bytes"],
+  ["Children's CPU", "child_cpu_cores", "cores"],
+  ["Waiting for CPU", "wait_cpu_cores", "cores"],
+  ["Throttled", "throttled_share", "share"],
+  ["Swap", "swap_bytes", "bytes"],
+  ["Major faults", "major_faults_per_s", "perS"],
+  ["Disk read", "read_bytes_per_s", "bytesPerS"],
+  ["Disk write", "write_bytes_per_s", "bytesPerS"],
+  ["TCP received", "tcp_received_bytes_per_s", "bytesPerS"],
+  ["TCP sent", "tcp_sent_bytes_per_s", "bytesPerS"],
+  ["Backlog", "backlog_bytes", "bytes", "peak_backlog_bytes"],
+  ["Accept queue", "backlog_connections", "count"],
+  ["Descriptors", "fd_count", "count"],
+  ["Threads", "thread_count", "count"],
+  ["Zombies", "zombie_child_count", "count"],
+];
+
+export const APP_MEASURES: readonly Measure<AppRow>[] = [
+  ["CPU cores", "cpu_cores", "cores", "peak_cpu_cores"],
+  ["Memory", "memory_bytes", "bytes", "peak_memory_bytes"],
+  ["Children's CPU", "child_cpu_cores", "cores"],
+  ["Disk read", "read_bytes_per_s", "bytesPerS"],
+  ["Disk write", "write_bytes_per_s", "bytesPerS"],
+  ["Backlog", "backlog_bytes", "bytes"],
+  ["Descriptors", "fd_count", "count"],
+  ["Processes", "process_count", "count"],
+  ["Threads", "thread_count", "count"],
+];
+
+export const BEAM_MEASURES: readonly Measure<BeamProcessRow>[] = [
+  ["Reductions", "reductions_per_s", "perS"],
+  ["Memory", "memory_bytes", "bytes", "peak_memory_bytes"],
+  ["Mailbox", "message_queue_len", "count", "peak_message_queue_len"],
+  ["Heap", "total_heap_bytes", "bytes"],
+  ["Stack", "stack_bytes", "bytes"],
+  ["Binaries", "binary_bytes", "bytes"],
+];
+
+/** The first two measures, and those of the rest that were ever more than zero. */
+export function trendsOf<Row>(rows: readonly (Row & Bucket)[], measures: readonly Measure<Row>[]): Trend[] {
+  return measures
+    .filter(([, name], index) => index < 2 || rows.some((row) => row[name]))
+    .map(([label, name, unit, peak]) => ({
+      label,
+      unit,
+      points: rows.map((row) => ({
+        ts: row.ts,
+        step_s: row.step_s,
+        interval_s: row.interval_s,
+        value: row[name] as number | null,
+        peak: peak ? (row[peak] as number | null) : null,
+      })),
+    }));
+}
+
+/** A trend for each metric and label, the headline ones first. */
+export function runtimeTrends(rows: readonly (RuntimeRow & Bucket)[]): Trend[] {
+  const place = ({ metric }: RuntimeRow): number => HEADLINE_METRICS.indexOf(metric) + 1 || HEADLINE_METRICS.length + 1;
+  const sorted = rows.toSorted(
+    (a, b) => place(a) - place(b) || (a.metric < b.metric ? -1 : Number(a.metric > b.metric)),
+  );
+  return [...groupRows(sorted, ({ metric, label }) => (label ? `${metric}{${label}}` : metric))].map(
+    ([label, points]) => ({
+      label,
+      unit: unitOfMetric(points[0]?.metric ?? ""),
+      points: points.map((point) => ({ ...point, peak: point.peak_value })),
+    }),
+  );
+}

@@ -1,0 +1,109 @@
+import type { Queryable } from "../store/database.js";
+import type { Host } from "./hosts.js";
+import type { AppRow, BeamProcessRow, HostRow, ProcessRow, RuntimeRow, Window } from "./rows.js";
+import type { Bucket } from "./timeline.js";
+
+export interface SeriesQuestion extends Window {
+  readonly host: string;
+  /** 0 for every sample. */
+  readonly stepS: number;
+}
+
+const ROUND_STEPS_S = [0.5, 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21_600, 86_400];
+
+/** Every sample if there are at most `maxPoints`, or else the finest round step that stays within them. */
+export function planSeries(
+  database: Queryable,
+  host: Host,
+  window: Window,
+  maxPoints: number,
+): Promise<SeriesQuestion> {
+  const leastS = (window.to.getTime() - window.from.getTime()) / 1000 / maxPoints;
+  const roundS = ROUND_STEPS_S.find((stepS) => stepS >= leastS) ?? Math.ceil(leastS / 86_400) * 86_400;
+  return seriesAtStep(database, host.host, window, leastS <= host.interval_s ? 0 : roundS);
+}
+
+/** The step is widened where the database answers from averages: for long windows, and once samples have expired. */
+export async function seriesAtStep(
+  database: Queryable,
+  host: string,
+  { from, to }: Window,
+  stepS: number,
+): Promise<SeriesQuestion> {
+  const askedS = stepS || 1;
+  const sql = "SELECT proctrail.series_step($1, $2, $3, $4) AS step_s";
+  const [used] = await database.query<{ step_s: number }>(sql, [host, from, to, askedS]);
+  return { host, from, to, stepS: used && used.step_s !== askedS ? used.step_s : stepS };
+}
+
+export function hostSeries(database: Queryable, question: SeriesQuestion): Promise<(HostRow & Bucket)[]> {
+  return database.query("SELECT * FROM proctrail.host_series($1, $2, $3, $4) ORDER BY ts", parameters(question));
+}
+
+/** When the host was recorded at all. */
+export function recordedBuckets(database: Queryable, question: SeriesQuestion): Promise<Bucket[]> {
+  const sql = "SELECT ts, step_s, interval_s FROM proctrail.host_series($1, $2, $3, $4) ORDER BY ts";
+  return database.query(sql, parameters(question));
+}
+
+/** `columns` are ours, never the user's: asking for fewer spares the database from unpacking the rest. */
+export function appSeries<Column extends keyof AppRow = keyof AppRow>(
+  database: Queryable,
+  question: SeriesQuestion,
+  apps: readonly string[],
+  columns?: readonly Column[],
+): Promise<(Pick<AppRow, Column | "app"> & Bucket)[]> {
+  return database.query(
+    `SELECT ${selection("app", columns)} FROM proctrail.app_series($1, $2, $3, $4) WHERE app = ANY ($5) ORDER BY ts`,
+    [...parameters(question), apps],
+  );
+}
+
+export function processSeries<Column extends keyof ProcessRow = keyof ProcessRow>(
+  database: Queryable,
+  question: SeriesQuestion,
+  processIds: readonly number[],
+  columns?: readonly Column[],
+): Promise<(Pick<ProcessRow, Column | "process_id"> & Bucket)[]> {
+  return database.query(
+    `SELECT ${selection("process_id", columns)} FROM proctrail.process_series($1, $5, $2, $3, $4)
+     WHERE process_id = ANY ($6) ORDER BY ts, process_id`,
+    [...parameters(question), processIds.length === 1 ? processIds[0] : null, processIds],
+  );
+}
+
+/** With null for `metrics`, all of them. */
+export function runtimeSeries(
+  database: Queryable,
+  question: SeriesQuestion,
+  processIds: readonly number[],
+  metrics: readonly string[] | null,
+): Promise<(RuntimeRow & Bucket)[]> {
+  return database.query(
+    `SELECT * FROM proctrail.runtime_series($1, $5, $2, $3, $4)
+     WHERE process_id = ANY ($6) AND ($7::text[] IS NULL OR metric = ANY ($7)) ORDER BY ts, metric, label`,
+    [...parameters(question), processIds.length === 1 ? processIds[0] : null, processIds, metrics],
+  );
+}
+
+/** The Erlang processes with this pid or registered name. */
+export function beamProcessSeries(
+  database: Queryable,
+  question: SeriesQuestion,
+  processId: number,
+  pidOrName: string,
+): Promise<(BeamProcessRow & Bucket)[]> {
+  return database.query(
+    `SELECT * FROM proctrail.beam_process_series($1, $5, $2, $3, $4)
+     WHERE $6 IN (beam_pid, registered_name) ORDER BY ts, beam_pid`,
+    [...parameters(question), processId, pidOrName],
+  );
+}
+
+function parameters({ host, from, to, stepS }: SeriesQuestion): unknown[] {
+  return [host, from, to, stepS];
+}
+
+function selection(key: string, columns: readonly string[] | undefined): string {
+  return columns ? [key, "ts", "step_s", "interval_s", ...columns].join(", ") : "*";
+}

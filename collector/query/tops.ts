@@ -1,0 +1,101 @@
+import type { Queryable } from "../store/database.js";
+import type {
+  AppRow,
+  BeamProcessRow,
+  HostRow,
+  Period,
+  ProcessRow,
+  RuntimeRow,
+  ThreadRow,
+  WaitChannelRow,
+} from "./rows.js";
+
+export const RANKINGS = ["cpu", "memory", "growth", "io", "backlog", "fds"] as const;
+export type Ranking = (typeof RANKINGS)[number];
+
+export interface TopQuestion extends Period {
+  readonly host: string;
+  readonly by: Ranking;
+  /** Null for all rows. */
+  readonly limit: number | null;
+}
+
+interface Named {
+  readonly pid: number;
+  readonly name: string;
+}
+
+export interface TopProcess extends ProcessRow, Named {
+  readonly app: string;
+  readonly username: string | null;
+  readonly command: string | null;
+}
+
+export function topProcesses(database: Queryable, question: TopQuestion, app: string | null): Promise<TopProcess[]> {
+  const { host, from, to, by, limit } = question;
+  const sql = "SELECT * FROM proctrail.top_processes($1, $2, $3, $4, $5, $6) ORDER BY rank";
+  return database.query(sql, [host, from, to, by, limit, app]);
+}
+
+export function topApps(database: Queryable, { host, from, to, by, limit }: TopQuestion): Promise<AppRow[]> {
+  const sql = "SELECT * FROM proctrail.top_apps($1, $2, $3, $4, $5) ORDER BY rank";
+  return database.query(sql, [host, from, to, by, limit]);
+}
+
+/** Of one Erlang node, or with a null id of all on the host. */
+export function topBeamProcesses(
+  database: Queryable,
+  { host, from, to, by, limit }: TopQuestion,
+  processId: number | null,
+): Promise<(BeamProcessRow & Named)[]> {
+  const sql = "SELECT * FROM proctrail.top_beam_processes($1, $2, $3, $4, $5, $6) ORDER BY rank";
+  return database.query(sql, [host, processId, from, to, by, limit]);
+}
+
+/** Null when nothing was recorded in the period. */
+export async function hostSummary(database: Queryable, host: string, { from, to }: Period): Promise<HostRow | null> {
+  const [row] = await database.query<HostRow>("SELECT * FROM proctrail.host_summary($1, $2, $3)", [host, from, to]);
+  return row ?? null;
+}
+
+export function threadSummary(database: Queryable, host: string, id: number, period: Period): Promise<ThreadRow[]> {
+  const sql = "SELECT * FROM proctrail.thread_summary($1, $2, $3, $4) ORDER BY cpu_cores DESC NULLS LAST, thread_kind";
+  return database.query(sql, [host, id, period.from, period.to]);
+}
+
+/** A channel that a reading did not find had no threads then, so each share is averaged over all the readings. */
+export function waitChannelSummary(
+  database: Queryable,
+  host: string,
+  id: number,
+  { from, to }: Period,
+): Promise<Pick<WaitChannelRow, "host" | "ts" | "process_id" | "wait_channel" | "thread_share">[]> {
+  return database.query(
+    `SELECT host, ts, process_id, wait_channel,
+       thread_share * recorded_s / nullif(sum(thread_share * recorded_s) OVER (), 0) AS thread_share
+     FROM proctrail.wait_channel_summary($1, $2, $3, $4) ORDER BY 5 DESC, wait_channel`,
+    [host, id, from, to],
+  );
+}
+
+/**
+ * The labels of some runtime metrics, largest first, for one process or all. A label that is missing from a report,
+ * such as a function that left the top, counts as zero for that time.
+ */
+export function topLabels(
+  database: Queryable,
+  host: string,
+  processId: number | null,
+  { from, to }: Period,
+  metrics: readonly string[],
+): Promise<(RuntimeRow & Named)[]> {
+  return database.query(
+    `SELECT s.host, s.ts, s.interval_s, s.process_id, p.pid, p.name, s.runtime, s.metric, s.label,
+       s.value * s.recorded_s / s.reported_s AS value, s.peak_value
+     FROM (SELECT *, max(recorded_s) OVER (PARTITION BY process_id) AS reported_s
+           FROM proctrail.runtime_summary($1, $2, $3, $4)) s
+     JOIN proctrail.processes p ON p.host = $1 AND p.process_id = s.process_id
+     WHERE s.metric = ANY ($5) ORDER BY value DESC NULLS LAST, s.label`,
+    [host, processId, from, to, metrics],
+  );
+}
