@@ -15,6 +15,7 @@ import {
   rememberedPort,
   writeReaderEnvironment,
 } from "./files.js";
+import { readPostmaster } from "./postmaster.js";
 import { findPrograms, POSTGRES_MAJOR } from "./programs.js";
 
 /** Below the range from which systems take the ports of outgoing connections. */
@@ -22,6 +23,7 @@ const PORTS = { min: 15_432, max: 32_000 };
 const PORT_TRIES = 50;
 const PARTIAL_PREFIX = "unfinished-";
 const ABANDONED_MS = 600_000;
+const STARTING_MS = 5000;
 
 const SETTINGS = {
   listen_addresses: EMBEDDED_HOST,
@@ -122,11 +124,19 @@ function reclaim({ directory, account }: Cluster): void {
   fs.chownSync(directory, account.uid, account.gid);
 }
 
+/** A power cut can leave the file empty. Postgres takes that for a server that is just starting, and never starts. */
+function removeEmptyPidFile({ cluster }: EmbeddedFiles): void {
+  const path = join(cluster, "postmaster.pid");
+  const stats = fs.statSync(path, { throwIfNoEntry: false });
+  if (stats && Math.abs(Date.now() - stats.mtimeMs) > STARTING_MS && !readPostmaster(cluster)) fs.rmSync(path);
+}
+
 /** Starts the server, creating its cluster first where there is none. */
 export async function launch(files: EmbeddedFiles, fixedPort: number | undefined, logger: Logger, signal: AbortSignal) {
   const exists = fs.existsSync(files.cluster);
   if (exists) requireMajor(files);
   removeAbandoned(files);
+  removeEmptyPidFile(files);
   const account = serverAccount(files.cluster);
   const cluster: Cluster = { directory: files.cluster, logFile: files.log, programs: findPrograms(account), account };
   if (exists) reclaim(cluster);
