@@ -14,7 +14,7 @@ const PROGRAM = [...(process.env.PATH ?? "").split(delimiter), "/usr/sbin"]
 export const lacksPgBouncer = PROGRAM === undefined && !process.env.CI;
 
 /** PgBouncer in transaction mode, in front of the server at `serverUrl`. `through` redirects a URL of that server. */
-export async function startPgBouncer(serverUrl: string, { poolSize = 3 } = {}) {
+export async function startPgBouncer(serverUrl: string, { poolSize = 3, wipeSessions = true } = {}) {
   if (!PROGRAM) throw new Error("pgbouncer is not installed");
   const directory = mkdtempSync("/tmp/proctrail-pooler-");
   const port = await findFreePort();
@@ -33,10 +33,11 @@ auth_type = scram-sha-256
 auth_file = users.txt
 pool_mode = transaction
 default_pool_size = ${poolSize}
+max_client_conn = 5000
 server_login_retry = 1
-; Each transaction gets the next session, wiped, so that any reliance on session state shows.
-server_round_robin = 1
-server_reset_query_always = 1
+; When set, each transaction gets the next session, wiped, so that any reliance on session state shows.
+server_round_robin = ${Number(wipeSessions)}
+server_reset_query_always = ${Number(wipeSessions)}
 `,
   );
   for (const name of [".", "users.txt", "pgbouncer.ini"]) chmodSync(join(directory, name), 0o755);

@@ -8,6 +8,7 @@ import { SAMPLING_OPTIONS } from "../options/sampling.js";
 import { print, printJson } from "../output/print.js";
 import { bold, wrap } from "../output/terminal.js";
 import { diagnoseDatabase, diagnoseDataDirectory } from "../wiring/database-diagnosis.js";
+import { diagnoseSampler } from "../wiring/sampler.js";
 
 const LEVEL_WIDTH = "warning".length;
 const MAX_MESSAGE_LENGTH = 2000;
@@ -28,7 +29,11 @@ export const command = defineCommand({
   flags: { json: option({ name: "json", type: toggle(), help: "Print the findings as a JSON array." }) },
   examples: ["proctrail doctor", "proctrail doctor --config /etc/proctrail.yaml"],
   async run({ config, flags, logger }) {
-    const findings = [diagnoseDataDirectory(config), ...(await diagnoseDatabase(config, logger))];
+    const findings = [
+      ...(await diagnoseSampler(config)),
+      diagnoseDataDirectory(config),
+      ...(await diagnoseDatabase(config, logger)),
+    ];
     await (flags.json ? printJson(findings) : print(render(findings)));
     return findings.some(({ level }) => level === "error") ? 1 : 0;
   },
