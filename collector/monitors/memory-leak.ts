@@ -79,7 +79,8 @@ export class MemoryLeakMonitor implements Stage {
       const process = findProcess(tick, sample.processId);
       // What is smaller than the least growth that counts cannot have leaked yet.
       if (!process || bytes < this.#thresholds.leakGrowthBytes / 4 || !this.#makeRoom()) return;
-      tracked = { process, sample, seenAtS: 0, trend: this.#newTrend(), leak: null };
+      const trend = new MemoryTrend(this.#thresholds.leakWindowS, this.#nowS);
+      tracked = { process, sample, seenAtS: 0, trend, leak: null };
       this.#tracked.set(sample.processId, tracked);
     }
     tracked.sample = sample;
@@ -89,10 +90,6 @@ export class MemoryLeakMonitor implements Stage {
     if (this.#watchedPids.includes(tracked.process.pid)) {
       tracked.process = findProcess(tick, sample.processId) ?? tracked.process;
     }
-  }
-
-  #newTrend(): MemoryTrend {
-    return new MemoryTrend(this.#thresholds.leakWindowS, this.#nowS);
   }
 
   /** Forgets the processes that have gone unrecorded for longest. */
@@ -117,7 +114,7 @@ export class MemoryLeakMonitor implements Stage {
       } else if (tracked.leak && !tracked.trend.continues(tracked.leak.growth)) {
         tracked.leak = null;
         // Or a longer window would report the same growth again.
-        tracked.trend = this.#newTrend();
+        tracked.trend.forgetGrowth();
       }
       if (tracked.leak) this.#leaking.push(tracked);
       else if (this.#watchedPids.length < MAX_WATCHED && tracked.trend.isRising(leakGrowthBytes)) {

@@ -86,6 +86,14 @@ export class MemoryTrend {
     return steps > 0 && riseOver(floors, steps) >= (bytesPerS * steps * segmentS) / 4;
   }
 
+  /** Starts all windows afresh. The last tooth is remembered. */
+  forgetGrowth(): void {
+    for (const scale of this.#scales) {
+      scale.floors = [];
+      scale.openFloor = Number.POSITIVE_INFINITY;
+    }
+  }
+
   /** Whether the latest half of some window looks like the start of a leak. */
   isRising(minBytes: number): boolean {
     const steps = SEGMENTS_PER_WINDOW / 2;

@@ -1,10 +1,91 @@
-import { ProctrailError } from "../../model/errors.js";
+import { formatDuration } from "../../model/format.js";
+import type { Explanation, Finding } from "../../query/explain/explanation.js";
+import { DEFAULT_LOOKBACK_S, explain } from "../../query/explain/index.js";
+import type { Host } from "../../query/hosts.js";
+import { NoDataError } from "../../query/no-data.js";
 import { defineCommand } from "../command.js";
+import { option } from "../config/option.js";
+import { duration } from "../config/quantities.js";
 import { DATABASE_OPTIONS } from "../options/database.js";
+import { bold, dim, wrap } from "../output/terminal.js";
+import { answer, hostOf, JSON_FLAG } from "../read/session.js";
+import { formatRange, formatTime, formatZonedTime } from "../time/wall-clock.js";
+import { resolveWhen, TIME_FLAGS, type When } from "../time/when.js";
+
+const MINUTE_MS = 60_000;
+const DEFAULT_WINDOW_MS = 15 * MINUTE_MS;
+const INDENT = "   ";
 
 export const command = defineCommand({
   groups: [DATABASE_OPTIONS],
-  async run() {
-    throw new ProctrailError("`explain` is not part of this build", "Use a later build.");
+  flags: {
+    ...TIME_FLAGS,
+    lookbackMs: option({
+      name: "lookback",
+      type: duration({ min: "1s", max: "30d" }),
+      default: formatDuration(DEFAULT_LOOKBACK_S),
+      help: "How much of the time before to compare with.",
+    }),
+    ...JSON_FLAG,
+  },
+  examples: ["proctrail explain --at 03:12", "proctrail explain --from 03:00 --to 04:00 --host db-1"],
+  async run(invocation) {
+    const { flags } = invocation;
+    const when = resolveWhen(flags);
+    await answer(invocation, async (database) => {
+      const host = await hostOf(invocation, database);
+      const { from, to } = timeInQuestion(when, flags.at, host);
+      const explanation = await explain(database, { host: host.host, from, to, lookbackS: flags.lookbackMs / 1000 });
+      if (explanation.verdict === "no_data") {
+        throw new NoDataError(
+          `nothing was recorded for ${host.host} at ${describeTime(explanation)}`,
+          `Its samples reach from ${formatRange(host.first_seen_at, host.last_seen_at)}.`,
+        );
+      }
+      const notes = flags.json && explanation.findings.length === 0 ? [explanation.summary] : [];
+      return { rows: explanation.findings, render: () => render(explanation), notes };
+    });
   },
 });
+
+/** Whoever types `03:12` means that minute, and not its first instant. */
+function timeInQuestion({ at, from, to }: When, typedAt: string | null, host: Host): { from: Date; to: Date } {
+  if (at) {
+    const isMinute = at.getTime() % MINUTE_MS === 0 && !/\d:\d\d:\d\d|\d{6}/.test(typedAt ?? "");
+    return { from: at, to: isMinute ? new Date(at.getTime() + MINUTE_MS - 1) : at };
+  }
+  if (from) return { from, to: to ?? new Date(Math.max(from.getTime(), host.last_seen_at.getTime())) };
+  return to
+    ? { from: new Date(to.getTime() - DEFAULT_WINDOW_MS), to }
+    : { from: host.last_seen_at, to: host.last_seen_at };
+}
+
+function describeTime({ from, to }: Explanation): string {
+  return from < to ? formatRange(from, to) : formatZonedTime(from);
+}
+
+function render(explanation: Explanation): string {
+  const { host, from, findings, events, summary } = explanation;
+  const day = formatTime(from).slice(0, 11);
+  const clock = (time: Date) => formatTime(time).replace(day, "");
+  const blocks = [
+    `${bold(wrap(`${host}, ${describeTime(explanation)}`))}\n${wrap(summary)}`,
+    ...findings.map((finding) => renderFinding(finding, explanation, clock)),
+  ];
+  const lines = events.map(({ ts, kind, message }) => wrap(`${clock(ts)}  ${kind}: ${message}`, INDENT));
+  if (lines.length > 0) blocks.push([bold("Events nearby"), ...lines].join("\n"));
+  return blocks.join("\n\n");
+}
+
+function renderFinding(
+  { rank, since, ts, message, details }: Finding,
+  { to }: Explanation,
+  clock: (time: Date) => string,
+): string {
+  const [start, end] = [clock(since), clock(ts)];
+  const time = start === end ? `At ${start}.` : ts < to ? `From ${start} to ${end}.` : `Since ${start}.`;
+  return [
+    wrap(`${rank}. ${message} ${time}`, INDENT),
+    ...details.map((detail) => dim(wrap(`${INDENT}${detail}`, INDENT))),
+  ].join("\n");
+}

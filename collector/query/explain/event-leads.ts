@@ -1,0 +1,111 @@
+import type { Lead } from "./lead.js";
+import { fading, GRACE_MS } from "./search.js";
+import type { KnownEvent, Span } from "./timeline.js";
+
+/** A monitor waits before it speaks, so an event this long after the time in question may still be about it. */
+export const NEAR_MS = 120_000;
+
+const MAX_NEAR_EVENTS = 8;
+
+interface Meaning {
+  /** On the scale of rises, where a whole core of CPU scores 3.5. */
+  readonly score: number;
+  /** The resources whose rise it confirms. */
+  readonly confirms: readonly string[];
+}
+
+/** By kind, or for `suspect_process` by reason. */
+const MEANINGS: ReadonlyMap<unknown, Meaning> = new Map([
+  ["oom_kill", { score: 10, confirms: ["memory"] }],
+  ["restart_loop", { score: 7, confirms: [] }],
+  ["uninterruptible_sleep", { score: 3, confirms: [] }],
+  ["memory_leak", { score: 3, confirms: ["memory"] }],
+  ["memory", { score: 3, confirms: ["memory", "beam_memory"] }],
+  ["backlog", { score: 3, confirms: ["backlog", "connections"] }],
+  ["descriptors", { score: 3, confirms: ["fds"] }],
+  ["message_queue", { score: 3, confirms: ["message_queue"] }],
+  ["zombies", { score: 2, confirms: ["zombies"] }],
+  ["process_count", { score: 2, confirms: ["processes", "beam_processes"] }],
+  ["cpu_throttling", { score: 2, confirms: ["cpu"] }],
+  ["long_schedule", { score: 3, confirms: ["cpu", "event_loop", "schedulers"] }],
+  ["long_gc", { score: 2.5, confirms: ["cpu", "memory", "gc"] }],
+  ["busy_port", { score: 1.5, confirms: [] }],
+  ["busy_dist_port", { score: 1.5, confirms: [] }],
+]);
+
+const meaningOf = ({ kind, detail }: KnownEvent) => MEANINGS.get(kind === "suspect_process" ? detail.reason : kind);
+const seconds = (value: unknown) => (typeof value === "number" ? value : 0);
+const distanceMs = (span: Span, focus: Span) => Math.max(0, span.fromMs - focus.toMs, focus.fromMs - span.toMs);
+
+/** The time that an event is about: a condition lasts until it clears, and a pause began before it was reported. */
+function spanOf(event: KnownEvent, events: readonly KnownEvent[]): Span {
+  const { kind, tsMs, detail, process } = event;
+  if (detail.phase !== "started") return { fromMs: tsMs - seconds(detail.duration_s) * 1000, toMs: tsMs };
+  const next = events.find((other) => other.tsMs > tsMs && isSameCondition(event, other));
+  // A restart loop clears a whole window after its last instance ended.
+  const lastProcess = kind === "restart_loop" ? next?.process : kind === "cpu_throttling" ? null : process;
+  const toMs = Math.min(next?.tsMs ?? Number.POSITIVE_INFINITY, lastProcess?.endedAtMs ?? Number.POSITIVE_INFINITY);
+  const leadInS = seconds(detail.reason === "uninterruptible_sleep" ? detail.value : detail.window_s);
+  return { fromMs: tsMs - leadInS * 1000, toMs };
+}
+
+function isSameCondition(a: KnownEvent, b: KnownEvent): boolean {
+  const identity = ({ detail, process }: KnownEvent) =>
+    detail.key ?? `${process?.processId} ${detail.reason} ${detail.beam_pid}`;
+  return a.kind === b.kind && identity(a) === identity(b);
+}
+
+/** Lets the events, which are in order of time, confirm the leads that they match. Returns the leads of the others. */
+export function weighEvents(events: readonly KnownEvent[], leads: readonly Lead[], focus: Span): Lead[] {
+  const weighed = events.flatMap((event) => {
+    const meaning = meaningOf(event);
+    if (!meaning || event.detail.phase === "cleared") return [];
+    const span = spanOf(event, events);
+    const size = meaning.score + Math.log2(1 + seconds(event.detail.duration_s));
+    const gapMs = distanceMs(span, focus);
+    const score = size * (gapMs > 0 ? 0.6 : 1) * fading(Math.max(gapMs, focus.fromMs - event.tsMs));
+    return { event, meaning, span, score };
+  });
+
+  const own: Lead[] = [];
+  const used = new Set<string>();
+  for (const { event, meaning, span, score } of weighed.sort((a, b) => b.score - a.score)) {
+    const { kind, process, message, detail } = event;
+    const app = process?.app ?? (typeof detail.app === "string" ? detail.app : null);
+    const identity = `${kind} ${detail.reason} ${process?.processId}`;
+    if (used.has(identity) || span.toMs < focus.fromMs - GRACE_MS) continue;
+    const confirmed = leads.find(
+      (lead) =>
+        meaning.confirms.includes(lead.resource) &&
+        (process ? lead.process?.processId === process.processId : app !== null && lead.app === app) &&
+        distanceMs(span, lead.span) <= NEAR_MS,
+    );
+    if (confirmed) {
+      confirmed.score += score;
+      confirmed.details.unshift(message);
+    } else if (span.fromMs <= focus.toMs + (kind === "oom_kill" ? GRACE_MS : 0)) {
+      const toMs = Math.max(span.fromMs, Math.min(span.toMs, focus.toMs));
+      const unmeasured = { unit: null, before: null, after: null, share: null, symptomOf: [], contributors: [] };
+      own.push({ ...unmeasured, resource: kind, span: { ...span, toMs }, app, process, message, details: [], score });
+    } else {
+      continue;
+    }
+    used.add(identity);
+  }
+  return own;
+}
+
+/** The events around the focus and the conditions open during it, in order of time. Trouble goes before routine. */
+export function nearEvents(events: readonly KnownEvent[], focus: Span): KnownEvent[] {
+  return events
+    .map((event) => {
+      const isTrouble = event.kind === "status" ? event.detail.level !== "up" : meaningOf(event) !== undefined;
+      const span = event.detail.phase === "started" ? spanOf(event, events) : { fromMs: event.tsMs, toMs: event.tsMs };
+      return { event, isTrouble, gapMs: distanceMs(span, focus) };
+    })
+    .filter(({ event, gapMs }) => gapMs <= NEAR_MS && event.detail.repeated !== true)
+    .sort((a, b) => Number(b.isTrouble) - Number(a.isTrouble) || a.gapMs - b.gapMs)
+    .slice(0, MAX_NEAR_EVENTS)
+    .map(({ event }) => event)
+    .sort((a, b) => a.tsMs - b.tsMs);
+}

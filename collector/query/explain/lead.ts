@@ -1,0 +1,45 @@
+import type { Contributor, Suspect } from "./explanation.js";
+import { type Resource, UNIT_FORMATS } from "./resources.js";
+import type { Rise } from "./rise.js";
+import { type KnownProcess, type Span, stepAt, type Timeline } from "./timeline.js";
+
+/** A finding before it is ranked. */
+export interface Lead {
+  readonly resource: string;
+  readonly unit: string | null;
+  readonly symptomOf: readonly string[];
+  readonly span: Span;
+  /** Null when the change belongs to the host as a whole. */
+  readonly app: string | null;
+  readonly process: KnownProcess | null;
+  readonly before: number | null;
+  readonly after: number | null;
+  readonly share: number | null;
+  readonly message: string;
+  readonly contributors: readonly Contributor[];
+  details: string[];
+  score: number;
+}
+
+export interface Change {
+  readonly before: number;
+  readonly after: number;
+}
+
+export const gain = ({ before, after }: Change): number => after - before;
+
+export function suspect(app: string | null, process: KnownProcess | null): Suspect {
+  return { app, process_id: process?.processId ?? null, pid: process?.pid ?? null, name: process?.name ?? null };
+}
+
+/** Such as `from 0.10 to 0.98 cores`. */
+export function fromTo(unit: Resource["unit"], { before, after }: Change): string {
+  const format = UNIT_FORMATS[unit];
+  return `from ${format(before).replace(" cores", "")} to ${format(after)}`;
+}
+
+/** What every lead about a rise has, whoever is behind it. */
+export function aboutRise({ name, unit, symptomOf = [] }: Resource, timeline: Timeline, rise: Rise) {
+  const span = { fromMs: stepAt(timeline, rise.first).fromMs, toMs: stepAt(timeline, rise.last).toMs };
+  return { resource: name, unit, symptomOf, span };
+}

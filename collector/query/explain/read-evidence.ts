@@ -1,0 +1,83 @@
+import type { Queryable } from "../../store/database.js";
+import { findHost, type Host } from "../hosts.js";
+import { NEAR_MS } from "./event-leads.js";
+import { epochMs, readProcesses, readTimeline } from "./read-timeline.js";
+import { EMPTY_TIMELINE, type Evidence, type KnownEvent, type Span, type Timeline } from "./timeline.js";
+
+const RECENT_MS = 10 * 60_000;
+const MIN_RECENT_TICKS = 60;
+const RECENT_STEPS = 320;
+const EXTENDED_STEPS = 120;
+
+/** How far back to look for the start of a condition that may still be open. */
+const CONDITION_AGE_MS = 24 * 3_600_000;
+
+// What a previous run left open never clears; the current run has raised it anew if it still holds.
+const EVENTS_SQL = `SELECT * FROM (
+    SELECT ${epochMs("ts", "tsMs")}, kind, process_id AS "processId", message, detail
+    FROM proctrail.events e
+    WHERE e.host = $1 AND ts BETWEEN $2 AND $4 AND (ts >= $3 OR detail ? 'phase' AND ts >= coalesce(
+      (SELECT run_started_at FROM proctrail.hosts WHERE host = $1 AND run_started_at <= $3), '-infinity'))
+    ORDER BY detail ? 'phase' OR kind = 'oom_kill' DESC, ts DESC LIMIT 2000
+  ) newest ORDER BY "tsMs"`;
+
+export async function readEvidence(
+  database: Queryable,
+  hostName: string,
+  focus: Span,
+  lookbackMs: number,
+): Promise<Evidence> {
+  const host = await findHost(database, hostName);
+  const events = await readEvents(database, hostName, focus);
+  const endMs = await lastTickMs(database, hostName, focus);
+  if (!host || endMs === null) return { host: hostName, focus, recent: EMPTY_TIMELINE, extended: null, events };
+
+  // A moment that falls just after the last sample means that sample.
+  const recordedFocus = {
+    fromMs: Math.min(focus.fromMs, endMs),
+    toMs: Math.max(Math.min(focus.fromMs, endMs), focus.toMs),
+  };
+  const recentMs = Math.min(lookbackMs, Math.max(RECENT_MS, host.interval_s * 1000 * MIN_RECENT_TICKS));
+  const read = (backMs: number, steps: number) =>
+    readSteps(database, host, { fromMs: focus.fromMs - backMs, toMs: endMs }, steps);
+  const hasOlder = lookbackMs > recentMs && host.first_seen_at.getTime() < focus.fromMs - recentMs;
+  return {
+    host: hostName,
+    focus: recordedFocus,
+    recent: await read(recentMs, RECENT_STEPS),
+    extended: hasOlder ? await read(lookbackMs, EXTENDED_STEPS) : null,
+    events,
+  };
+}
+
+/** The end of the tick that covers the end of the focus, or else of the last one within it. */
+async function lastTickMs(database: Queryable, host: string, { fromMs, toMs }: Span): Promise<number | null> {
+  for (const from of fromMs < toMs ? [null, new Date(fromMs)] : [null]) {
+    const [tick] = await database.query<{ ts: Date }>("SELECT ts FROM proctrail.host_summary($1, $2, $3)", [
+      host,
+      from,
+      new Date(toMs),
+    ]);
+    if (tick) return tick.ts.getTime();
+  }
+  return null;
+}
+
+function readSteps(database: Queryable, host: Host, span: Span, steps: number): Promise<Timeline> {
+  const stepMs = Math.ceil((span.toMs - Math.max(span.fromMs, host.first_seen_at.getTime())) / steps);
+  return readTimeline(database, host.host, span, stepMs <= host.interval_s * 1000 * 1.25 ? 0 : stepMs / 1000);
+}
+
+async function readEvents(database: Queryable, host: string, { fromMs, toMs }: Span): Promise<KnownEvent[]> {
+  const bounds = [fromMs - CONDITION_AGE_MS, fromMs - NEAR_MS, toMs + NEAR_MS].map((ms) => new Date(ms));
+  const rows = await database.query<Omit<KnownEvent, "process"> & { processId: number | null }>(EVENTS_SQL, [
+    host,
+    ...bounds,
+  ]);
+  const processes = await readProcesses(
+    database,
+    host,
+    rows.flatMap(({ processId }) => processId ?? []),
+  );
+  return rows.map(({ processId, ...event }) => ({ ...event, process: processes.get(processId ?? -1) ?? null }));
+}

@@ -1,0 +1,162 @@
+import { describeProcess } from "../../model/describe.js";
+import { formatBytes, formatDuration } from "../../model/format.js";
+import { OTHER_APP } from "../../model/series/app.js";
+import { creditBriefChildren } from "./brief-children.js";
+import { nearEvents, weighEvents } from "./event-leads.js";
+import type { Explanation, Finding } from "./explanation.js";
+import { type Lead, suspect } from "./lead.js";
+import { RUNTIME_RESOURCES, SYSTEM_RESOURCES, UNIT_FORMATS } from "./resources.js";
+import { MIN_BASELINE_STEPS, mean } from "./rise.js";
+import { runtimeLeads } from "./runtime-leads.js";
+import { systemLeads } from "./system-leads.js";
+import { type Evidence, type Span, stepAt, type Timeline } from "./timeline.js";
+
+const MAX_FINDINGS = 5;
+const MAX_COMMAND_LENGTH = 160;
+
+/** Says what stands out in the evidence, and who is behind it. Pure. */
+export function reason(evidence: Evidence): Explanation {
+  const { host, focus, recent, extended, events } = evidence;
+  const rises = recent.steps.length > 0 ? allRises(evidence) : [];
+  const leads = foldSymptoms([...rises, ...(recent.steps.length > 0 ? weighEvents(events, rises, focus) : [])]);
+  // A culprit that can be named comes before a change that only the host's totals show.
+  leads.sort((a, b) => Number(isNamed(b)) - Number(isNamed(a)) || b.score - a.score);
+  const findings = leads.slice(0, MAX_FINDINGS).map((lead, index) => toFinding(lead, index + 1, host));
+  return {
+    host,
+    from: new Date(focus.fromMs),
+    to: new Date(focus.toMs),
+    ...conclude(leads[0], recent, extended ?? recent),
+    findings,
+    events: nearEvents(events, focus).map(({ tsMs, kind, process, message }) => ({
+      ts: new Date(tsMs),
+      kind,
+      process_id: process?.processId ?? null,
+      message,
+    })),
+  };
+}
+
+const isNamed = (lead: Lead) => lead.app !== null || lead.resource === "oom_kill";
+
+function risesIn(recorded: Timeline, focus: Span): Lead[] {
+  const timeline = creditBriefChildren(recorded);
+  // A tenth of a core is news on two cores, but not on sixty-four.
+  const cpuFloor = (timeline.host.at(-1)?.cpuCount ?? 0) / 100;
+  return [
+    ...SYSTEM_RESOURCES.flatMap((resource) => {
+      const floor = resource.unit === "cores" ? Math.max(resource.floor, cpuFloor) : resource.floor;
+      return systemLeads(timeline, { ...resource, floor }, focus);
+    }),
+    ...RUNTIME_RESOURCES.flatMap((resource) => runtimeLeads(timeline, resource, focus)),
+  ];
+}
+
+/** The recent timeline knows best, except about what began before it had a past to compare with. */
+function allRises({ recent, extended, focus }: Evidence): Lead[] {
+  const leads = risesIn(recent, focus);
+  if (!extended) return leads;
+  const blindUntilMs = Math.min(stepAt(recent, Math.floor(recent.steps.length / 10)).toMs, focus.fromMs);
+  const older =
+    extended.steps.length > 0 ? risesIn(extended, focus).filter(({ span }) => span.fromMs < blindUntilMs) : [];
+  const twinIn = (others: Lead[], lead: Lead) =>
+    others.find(({ resource, app }) => resource === lead.resource && app === lead.app);
+  const kept = leads.filter((lead) => lead.span.fromMs > blindUntilMs || !twinIn(older, lead));
+  return [...kept, ...older.filter((lead) => !twinIn(kept, lead))];
+}
+
+/** Makes each symptom a line of the finding that explains it. */
+function foldSymptoms(leads: Lead[]): Lead[] {
+  const ranked = leads.toSorted((a, b) => Number(isNamed(b)) - Number(isNamed(a)) || b.score - a.score);
+  const causeOf = (symptom: Lead) =>
+    ranked.find(
+      ({ resource, process, span }) =>
+        symptom.symptomOf.includes(resource) &&
+        (!symptom.process || symptom.process.processId === process?.processId) &&
+        span.fromMs <= symptom.span.toMs &&
+        span.toMs >= symptom.span.fromMs,
+    );
+  return leads.filter((lead) => {
+    let cause = causeOf(lead);
+    if (!cause) return true;
+    for (let deeper = causeOf(cause); deeper; deeper = causeOf(deeper)) cause = deeper;
+    cause.details.push(lead.message);
+    if (lead.process) cause.score = Math.max(cause.score, lead.score);
+    return false;
+  });
+}
+
+function toFinding(lead: Lead, rank: number, host: string): Finding {
+  const { resource, unit, before, after, share, message, contributors, span } = lead;
+  return {
+    rank,
+    host,
+    ts: new Date(span.toMs),
+    since: new Date(span.fromMs),
+    resource,
+    unit,
+    ...suspect(lead.app, lead.process),
+    before,
+    after,
+    share,
+    message,
+    details: [...lead.details, ...aboutProcess(lead)],
+    contributors,
+  };
+}
+
+function aboutProcess({ process, span, unit }: Lead): string[] {
+  if (!process) return [];
+  const { pid, name, command, startedAtMs, endedAtMs } = process;
+  const isNew = startedAtMs !== null && startedAtMs >= span.fromMs - 5000;
+  const lifetime =
+    startedAtMs !== null && endedAtMs !== null ? `, after ${formatDuration((endedAtMs - startedAtMs) / 1000)}` : "";
+  // An event's message tells of starts and ends itself.
+  const life =
+    unit === null ? [] : [isNew && "was new", endedAtMs !== null && `has since ended${lifetime}`].filter(Boolean);
+  const shown =
+    command && command.length > MAX_COMMAND_LENGTH ? `${command.slice(0, MAX_COMMAND_LENGTH - 1)}…` : command;
+  return [
+    ...(life.length > 0 ? [`Pid ${pid} ${life.join(" and ")}.`] : []),
+    ...(shown && shown !== name ? [`Command: ${shown}`] : []),
+  ];
+}
+
+function conclude(
+  top: Lead | undefined,
+  recent: Timeline,
+  longest: Timeline,
+): Pick<Explanation, "verdict" | "summary"> {
+  if (recent.steps.length === 0) return { verdict: "no_data", summary: "Nothing was recorded at that time." };
+  if (top) {
+    const culprit = top.process ? describeProcess(top.process) : top.app;
+    const summary = culprit
+      ? `${culprit} stands out most (${top.resource.replaceAll("_", " ")}).`
+      : "Nothing stands out among the recorded processes, but the host as a whole changed.";
+    return { verdict: "changed", summary };
+  }
+  if (Math.max(recent.steps.length, longest.steps.length) <= MIN_BASELINE_STEPS) {
+    return {
+      verdict: "no_history",
+      summary: `Too little was recorded before that time to compare with.${leaders(recent)}`,
+    };
+  }
+  const comparedS = longest.steps.reduce((sum, step) => sum + (step.toMs - step.fromMs) / 1000, 0);
+  const compared = formatDuration(comparedS < 600 ? Math.round(comparedS) : Math.round(comparedS / 60) * 60);
+  return {
+    verdict: "steady",
+    summary: `Nothing stands out in the ${compared} of history up to then.${leaders(recent)}`,
+  };
+}
+
+/** Who used most all the same, in the last few steps. */
+function leaders({ apps }: Timeline): string {
+  const leader = (field: "cpuCores" | "memoryBytes") =>
+    [...apps]
+      .filter(([app]) => app !== OTHER_APP)
+      .map(([app, rows]) => ({ app, value: mean(rows.slice(-5).map((row) => row?.[field] ?? 0)) }))
+      .sort((a, b) => b.value - a.value)[0];
+  const [busiest, largest] = [leader("cpuCores"), leader("memoryBytes")];
+  if (!busiest || !largest) return "";
+  return ` The busiest application was ${busiest.app} (${UNIT_FORMATS.cores(busiest.value)}), and the largest ${largest.app} (${formatBytes(largest.value)}).`;
+}

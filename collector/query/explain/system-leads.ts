@@ -1,0 +1,166 @@
+import { describeProcess, formatShare } from "../../model/describe.js";
+import { OTHER_APP } from "../../model/series/app.js";
+import { blameProcesses, changeOver, type ProcessChange } from "./attribution.js";
+import type { Contributor } from "./explanation.js";
+import { aboutRise, type Change, fromTo, gain, type Lead, suspect } from "./lead.js";
+import { type SystemResource, UNIT_FORMATS } from "./resources.js";
+import type { Rise } from "./rise.js";
+import { insideProcess } from "./runtime-leads.js";
+import { type ScoredRise, searchRise } from "./search.js";
+import { fillUnknown, type Span, type Timeline } from "./timeline.js";
+import { type AppUsage, busiestProcess, usageByApp } from "./usage.js";
+
+const MAX_LEADS = 5;
+const MAX_NAMED = 3;
+
+/** Less of a rise than this is not worth a mention. */
+const MIN_SHARE = 0.1;
+
+/** A process or application with this much of a rise is its cause, rather than one among several. */
+const MAIN_SHARE = 0.5;
+
+interface AppChange extends Change {
+  readonly usage: AppUsage;
+}
+
+/** One resource over one timeline. */
+interface Ledger {
+  readonly timeline: Timeline;
+  readonly resource: SystemResource;
+  readonly usages: readonly AppUsage[];
+  readonly host: readonly number[] | null;
+}
+
+/**
+ * What rose in one resource. Each application is judged against its own past, so that a noisy host hides nothing;
+ * the host's total is judged too, for a rise that is spread thinly or that comes from out of view.
+ */
+export function systemLeads(timeline: Timeline, resource: SystemResource, focus: Span): Lead[] {
+  const { host: hostField } = resource;
+  const hostValues = hostField ? timeline.host.map((row) => row?.[hostField]) : [];
+  const host = hostValues.some((value) => typeof value === "number") ? fillUnknown(hostValues) : null;
+  const ledger = { timeline, resource, usages: usageByApp(timeline, resource), host };
+
+  const risen = ledger.usages.flatMap((usage) => appRise(ledger, usage, focus) ?? []);
+  const leads: Lead[] = [];
+  for (const { usage, rise } of risen.sort((a, b) => b.rise.score - a.rise.score).slice(0, MAX_LEADS)) {
+    const isMentioned = leads.some(({ contributors }) => contributors.some(({ app }) => app === usage.app));
+    if (!isMentioned) leads.push(appLead(ledger, usage, rise));
+  }
+
+  const hostRise = host && searchRise(host, resource, timeline, focus);
+  if (!hostRise) return leads;
+  const apps = appChanges(ledger, hostRise);
+  const named = apps.filter(({ usage }) => risen.some((each) => each.usage === usage));
+  return totalGain(named) >= gain(hostRise) * MAIN_SHARE ? leads : [...leads, hostLead(ledger, hostRise, apps)];
+}
+
+function appRise({ timeline, resource }: Ledger, usage: AppUsage, focus: Span) {
+  if (usage.app === OTHER_APP) return null;
+  const whole = searchRise(usage.values, resource, timeline, focus);
+  if (whole) return { usage, rise: whole };
+  if (!resource.app || usage.processes.length < 2) return null;
+  const single = searchRise(busiestProcess(usage), resource, timeline, focus);
+  const [top] = single ? blameProcesses(timeline, resource, usage, single) : [];
+  return single && top && top.after >= single.after * 0.8 ? { usage, rise: single } : null;
+}
+
+const totalGain = (changes: readonly Change[]) => changes.reduce((sum, change) => sum + gain(change), 0);
+
+function appChanges({ usages, resource }: Ledger, rise: Rise): AppChange[] {
+  return usages
+    .map((usage) => ({ usage, ...changeOver(resource.shape, usage.values, rise) }))
+    .filter((change) => gain(change) > 0)
+    .sort((a, b) => gain(b) - gain(a));
+}
+
+function appLead(ledger: Ledger, usage: AppUsage, rise: ScoredRise): Lead {
+  const { timeline, resource } = ledger;
+  const { title, unit, shape } = resource;
+  const app = { usage, ...changeOver(shape, usage.values, rise) };
+  const others = appChanges(ledger, rise).filter((other) => other.usage !== usage);
+  const host = ledger.host && changeOver(shape, ledger.host, rise);
+  const processes = blameProcesses(timeline, resource, usage, rise);
+  const [top] = processes;
+  const appGain = Math.max(gain(app), top ? gain(top) : 0, Number.MIN_VALUE);
+  const total = Math.max(host ? gain(host) : 0, appGain + totalGain(others));
+
+  const main = top && gain(top) >= appGain * MAIN_SHARE ? top : null;
+  const culprit = main ?? app;
+  const share = Math.max(0, gain(culprit)) / total;
+  const who = main ? describeProcess(main.process) : usage.app;
+  const notable = processes.filter((each) => gain(each) >= appGain * MIN_SHARE).slice(0, MAX_NAMED);
+  const alsoRisen = others.filter((other) => gain(other) >= total * MIN_SHARE).slice(0, MAX_NAMED);
+  const process = notable[0]?.process ?? null;
+  const details = [
+    main && resource.name === "cpu" && childrenLine(timeline, main, rise),
+    !main && listLine("Its processes", notable, resource, total),
+    ...(process ? insideProcess(timeline, process, resource.name, rise) : []),
+    listLine("Also", alsoRisen, resource, total),
+    host && `The host as a whole went ${fromTo(unit, host)}.`,
+  ];
+  return {
+    ...aboutRise(resource, timeline, rise),
+    app: usage.app,
+    process,
+    before: culprit.before,
+    after: culprit.after,
+    share,
+    message: `${title}: ${who} went ${fromTo(unit, culprit)}, ${formatShare(share)} of the rise.`,
+    details: details.filter((line) => typeof line === "string"),
+    contributors: [app, ...notable, ...alsoRisen].map((change) => contributor(change, total)),
+    score: rise.score,
+  };
+}
+
+function hostLead({ timeline, resource }: Ledger, rise: ScoredRise, apps: readonly AppChange[]): Lead {
+  const total = Math.max(gain(rise), totalGain(apps));
+  const largest = apps.filter((app) => gain(app) >= total * 0.02).slice(0, MAX_NAMED);
+  const visibleShare = totalGain(apps) / total;
+  const origin =
+    visibleShare >= MAIN_SHARE
+      ? `It is spread over ${apps.length === 1 ? "one application" : `${apps.length} applications`}, of which none stands out from its own past.`
+      : `The processes in view account for ${formatShare(visibleShare)} of it; the rest is the kernel's, or out of view.`;
+  const details = resource.symptomOf ? [] : [origin, listLine("Largest", largest, resource, total)];
+  return {
+    ...aboutRise(resource, timeline, rise),
+    app: null,
+    process: null,
+    before: rise.before,
+    after: rise.after,
+    share: null,
+    message: `${resource.title}: the host went ${fromTo(resource.unit, rise)}.`,
+    details: details.filter((line) => line !== null),
+    contributors: largest.map((change) => contributor(change, total)),
+    score: rise.score,
+  };
+}
+
+function childrenLine(timeline: Timeline, change: ProcessChange, rise: Rise): string | null {
+  const rows = timeline.processes.find(({ process }) => process === change.process)?.rows ?? [];
+  const children = changeOver(
+    "rate",
+    rows.map((row) => row?.childCpuCores ?? 0),
+    rise,
+  );
+  if (gain(children) < gain(change) * MAIN_SHARE) return null;
+  return `${UNIT_FORMATS.cores(children.after)} of that went to its short-lived children.`;
+}
+
+function listLine(
+  title: string,
+  changes: readonly (AppChange | ProcessChange)[],
+  { unit }: SystemResource,
+  total: number,
+): string | null {
+  const items = changes.map((change) => {
+    const who = "usage" in change ? change.usage.app : describeProcess(change.process);
+    return `${who} +${UNIT_FORMATS[unit](gain(change))} (${formatShare(gain(change) / total)})`;
+  });
+  return items.length > 0 ? `${title}: ${items.join(", ")}.` : null;
+}
+
+function contributor(change: AppChange | ProcessChange, total: number): Contributor {
+  const who = "usage" in change ? suspect(change.usage.app, null) : suspect(change.process.app, change.process);
+  return { ...who, before: change.before, after: change.after, share: Math.max(0, gain(change)) / total };
+}

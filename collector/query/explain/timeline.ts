@@ -1,0 +1,75 @@
+import type { AppSample } from "../../model/series/app.js";
+import type { HostSample } from "../../model/series/host.js";
+import type { ProcessSample } from "../../model/series/process.js";
+import type { ProcessInfo, TickEvent } from "../../model/tick.js";
+
+export interface Span {
+  readonly fromMs: number;
+  readonly toMs: number;
+}
+
+export type KnownProcess = Pick<
+  ProcessInfo,
+  "processId" | "pid" | "parentPid" | "name" | "app" | "command" | "startedAtMs" | "endedAtMs"
+>;
+
+/** One row for each step of the timeline; undefined where nothing was recorded. */
+export type Rows<Row> = (Partial<Row> | undefined)[];
+
+export interface ProcessTrack {
+  readonly process: KnownProcess;
+  readonly rows: Rows<ProcessSample>;
+}
+
+/** Something that a probe measured inside a process. The columns of Erlang processes appear as metrics too. */
+export interface Gauge {
+  readonly process: KnownProcess;
+  readonly metric: string;
+  readonly label: string;
+  readonly values: (number | undefined)[];
+}
+
+/** A stretch of one host's history. Times in which the host recorded nothing have no step. */
+export interface Timeline {
+  readonly steps: readonly Span[];
+  readonly host: Rows<HostSample>;
+  readonly apps: ReadonlyMap<string, Rows<AppSample>>;
+  readonly processes: readonly ProcessTrack[];
+  readonly gauges: readonly Gauge[];
+}
+
+export interface KnownEvent extends Omit<TickEvent, "processId"> {
+  readonly process: KnownProcess | null;
+}
+
+/** All that the reasoning looks at. */
+export interface Evidence {
+  readonly host: string;
+  /** The time in question. A moment is a span without length. */
+  readonly focus: Span;
+  /** The minutes before the focus and the focus itself, in fine steps. Empty when the focus has no samples. */
+  readonly recent: Timeline;
+  /** A longer stretch in coarser steps, for what began before `recent`; null when there is no older history. */
+  readonly extended: Timeline | null;
+  readonly events: readonly KnownEvent[];
+}
+
+export const EMPTY_TIMELINE: Timeline = { steps: [], host: [], apps: new Map(), processes: [], gauges: [] };
+
+export function stepAt(timeline: Timeline, index: number): Span {
+  return timeline.steps[index] as Span;
+}
+
+/** Whether the process certainly did not exist at the end of the step. */
+export function isAbsent({ startedAtMs, endedAtMs }: KnownProcess, step: Span): boolean {
+  return (startedAtMs !== null && startedAtMs > step.toMs) || (endedAtMs !== null && endedAtMs <= step.toMs);
+}
+
+/** Gives each unknown value the last known one, or else the first, so that ignorance never looks like change. */
+export function fillUnknown(values: readonly (number | null | undefined)[]): number[] {
+  let known = values.find((value) => typeof value === "number") ?? 0;
+  return Array.from(values, (value) => {
+    known = value ?? known;
+    return known;
+  });
+}
