@@ -2,12 +2,13 @@ import { formatDuration } from "../../model/format.js";
 import type { Explanation, Finding } from "../../query/explain/explanation.js";
 import { DEFAULT_LOOKBACK_S, explain } from "../../query/explain/index.js";
 import type { Host } from "../../query/hosts.js";
-import { NoDataError } from "../../query/no-data.js";
 import { defineCommand } from "../command.js";
 import { option } from "../config/option.js";
 import { duration } from "../config/quantities.js";
 import { DATABASE_OPTIONS } from "../options/database.js";
 import { bold, dim, wrap } from "../output/terminal.js";
+import { renderEvents } from "../read/event-list.js";
+import { noSamples } from "../read/period.js";
 import { answer, hostOf, JSON_FLAG } from "../read/session.js";
 import { formatRange, formatTime, formatZonedTime } from "../time/wall-clock.js";
 import { resolveWhen, TIME_FLAGS, type When } from "../time/when.js";
@@ -36,12 +37,7 @@ export const command = defineCommand({
       const host = await hostOf(invocation, database);
       const { from, to } = timeInQuestion(when, flags.at, host);
       const explanation = await explain(database, { host: host.host, from, to, lookbackS: flags.lookbackMs / 1000 });
-      if (explanation.verdict === "no_data") {
-        throw new NoDataError(
-          `nothing was recorded for ${host.host} at ${describeTime(explanation)}`,
-          `Its samples reach from ${formatRange(host.first_seen_at, host.last_seen_at)}.`,
-        );
-      }
+      if (explanation.verdict === "no_data") throw await noSamples(database, host, { from, to });
       const notes = flags.json && explanation.findings.length === 0 ? [explanation.summary] : [];
       return { rows: explanation.findings, render: () => render(explanation), notes };
     });
@@ -72,8 +68,9 @@ function render(explanation: Explanation): string {
     `${bold(wrap(`${host}, ${describeTime(explanation)}`))}\n${wrap(summary)}`,
     ...findings.map((finding) => renderFinding(finding, explanation, clock)),
   ];
-  const lines = events.map(({ ts, kind, message }) => wrap(`${clock(ts)}  ${kind}: ${message}`, INDENT));
-  if (lines.length > 0) blocks.push([bold("Events nearby"), ...lines].join("\n"));
+  if (events.length > 0)
+    blocks.push(`Events nearby:
+${renderEvents(events)}`);
   return blocks.join("\n\n");
 }
 

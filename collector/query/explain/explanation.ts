@@ -1,3 +1,5 @@
+import type { EventRow } from "../events.js";
+
 /** Who a change is credited to: an application, and one of its processes where one was recorded. */
 export interface Suspect {
   readonly app: string | null;
@@ -34,13 +36,6 @@ export interface Finding extends Suspect {
   readonly contributors: readonly Contributor[];
 }
 
-export interface NearEvent {
-  readonly ts: Date;
-  readonly kind: string;
-  readonly process_id: number | null;
-  readonly message: string;
-}
-
 export interface Explanation {
   readonly host: string;
   readonly from: Date;
@@ -49,5 +44,5 @@ export interface Explanation {
   readonly verdict: "changed" | "steady" | "no_data" | "no_history";
   readonly summary: string;
   readonly findings: readonly Finding[];
-  readonly events: readonly NearEvent[];
+  readonly events: readonly EventRow[];
 }

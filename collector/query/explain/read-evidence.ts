@@ -1,5 +1,6 @@
 import type { Queryable } from "../../store/database.js";
 import { findHost, type Host } from "../hosts.js";
+import { hostSummary } from "../tops.js";
 import { NEAR_MS } from "./event-leads.js";
 import { epochMs, readProcesses, readTimeline } from "./read-timeline.js";
 import { EMPTY_TIMELINE, type Evidence, type KnownEvent, type Span, type Timeline } from "./timeline.js";
@@ -53,11 +54,7 @@ export async function readEvidence(
 /** The end of the tick that covers the end of the focus, or else of the last one within it. */
 async function lastTickMs(database: Queryable, host: string, { fromMs, toMs }: Span): Promise<number | null> {
   for (const from of fromMs < toMs ? [null, new Date(fromMs)] : [null]) {
-    const [tick] = await database.query<{ ts: Date }>("SELECT ts FROM proctrail.host_summary($1, $2, $3)", [
-      host,
-      from,
-      new Date(toMs),
-    ]);
+    const tick = await hostSummary(database, host, { from, to: new Date(toMs) });
     if (tick) return tick.ts.getTime();
   }
   return null;

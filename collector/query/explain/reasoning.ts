@@ -28,11 +28,15 @@ export function reason(evidence: Evidence): Explanation {
     to: new Date(focus.toMs),
     ...conclude(leads[0], recent, extended ?? recent),
     findings,
-    events: nearEvents(events, focus).map(({ tsMs, kind, process, message }) => ({
+    events: nearEvents(events, focus).map(({ tsMs, kind, process, message, detail }) => ({
+      host,
       ts: new Date(tsMs),
       kind,
       process_id: process?.processId ?? null,
+      pid: process?.pid ?? null,
+      name: process?.name ?? null,
       message,
+      detail,
     })),
   };
 }
