@@ -1,0 +1,97 @@
+import type { Dashboard } from "@grafana/grafana-foundation-sdk/dashboard";
+import { eventAnnotations, eventsTable, OF_HOST } from "../parts/events.js";
+import { graph, peakOver } from "../parts/graph.js";
+import { dashboard, strip } from "../parts/layout.js";
+import { momentLink } from "../parts/links.js";
+import { PROCESS, PROCESS_KEYS, WINDOW_COLUMNS } from "../parts/process-columns.js";
+import { FROM, HOST, LAST_TICK, ofHost, TO, textOf } from "../parts/sql.js";
+import { table } from "../parts/table.js";
+import { hostList, RANKING, RANKINGS, rankingList, subject, textBox } from "../parts/variables.js";
+
+const APP = textOf("name");
+// A restart loop's event outlives its process, so it names the application itself.
+const OF_APP = `${OF_HOST} AND coalesce(app, detail ->> 'app') = ${APP}`;
+const from = `${ofHost("app")} WHERE app = ${APP}`;
+
+const cpu = () =>
+  graph({
+    title: "CPU",
+    description: "All the application's processes. Peak is its busiest sample behind a point.",
+    unit: "cores",
+    stacked: true,
+    from,
+    lines: { Processes: "cpu_cores - coalesce(child_cpu_cores, 0)", "Exited children": "child_cpu_cores" },
+    peaks: { Peak: peakOver("peak_cpu_cores", "cpu_cores") },
+    link: momentLink("cpu"),
+  });
+
+const memory = () =>
+  graph({
+    title: "Memory",
+    description: "The private memory of its processes plus the largest shared part among them.",
+    unit: "bytes",
+    from,
+    lines: { Memory: "memory_bytes" },
+    peaks: { Peak: peakOver("peak_memory_bytes", "memory_bytes") },
+    link: momentLink("memory"),
+  });
+
+const disk = () =>
+  graph({
+    title: "Disk",
+    description: "Storage I/O of the processes whose I/O the collector may read.",
+    unit: "bytesPerS",
+    from,
+    lines: { Read: "read_bytes_per_s", Written: "write_bytes_per_s" },
+    link: momentLink("io"),
+  });
+
+const backlog = () =>
+  graph({
+    title: "Backlog",
+    description: "Bytes in its sockets that the application has not read.",
+    unit: "bytes",
+    from,
+    lines: { Unread: "backlog_bytes" },
+    link: momentLink("backlog"),
+  });
+
+const counts = () =>
+  graph({
+    title: "Processes, threads and descriptors",
+    description: "Of all its processes, recorded or not.",
+    unit: "count",
+    from,
+    lines: { Processes: "process_count", Threads: "thread_count", Descriptors: "fd_count" },
+    link: momentLink("fds"),
+  });
+
+const processes = () =>
+  table({
+    title: "Processes",
+    description: "Those of its processes that led a top list in the range, with their means and peaks.",
+    columns: [PROCESS.pid, PROCESS.name, { ...PROCESS.app, link: undefined }, ...WINDOW_COLUMNS],
+    hidden: PROCESS_KEYS,
+    from: `proctrail.top_processes(${HOST}, ${FROM}, ${TO}, ${RANKING}, 100, ${APP}) AS p ORDER BY rank`,
+    whenEmpty:
+      "None of its processes led a top list in this range. (Other is no application: it sums the smaller ones.)",
+  });
+
+export function applicationHistory(): Dashboard {
+  return dashboard("application-history", {
+    description: "One application on one host, and its processes.",
+    variables: [
+      hostList(),
+      textBox("app", "Application", "Its exact name. When empty: the host's busiest application."),
+      rankingList(RANKINGS),
+      subject("name", "app", `SELECT app FROM proctrail.top_apps(${HOST}, NULL, ${LAST_TICK}, 'cpu', 1)`),
+    ],
+    annotations: eventAnnotations(OF_APP),
+    top: [
+      strip(7, cpu(), memory()),
+      strip(9, processes()),
+      strip(7, disk(), backlog(), counts()),
+      strip(7, eventsTable(OF_APP)),
+    ],
+  });
+}

@@ -1,0 +1,114 @@
+import type { Dashboard } from "@grafana/grafana-foundation-sdk/dashboard";
+import { eventAnnotations, eventsTable, OF_HOST } from "../parts/events.js";
+import { graph } from "../parts/graph.js";
+import { dashboard, strip } from "../parts/layout.js";
+import { cell, linkTo } from "../parts/links.js";
+import { ofHost } from "../parts/sql.js";
+import { table } from "../parts/table.js";
+import { hostList } from "../parts/variables.js";
+
+const from = ofHost("collector");
+/** What is left of the events once those about the host's workload are taken out. */
+const OF_COLLECTOR = `${OF_HOST} AND process_id IS NULL
+  AND kind NOT IN ('status', 'process_count', 'oom_kill', 'cpu_throttling', 'restart_loop')`;
+
+const collectors = () =>
+  table({
+    title: "Collectors",
+    description: "Every collector at its latest sample, the picked one first and then those most behind.",
+    columns: [
+      { title: "Host", sql: "h.host", unit: "text", link: linkTo("collector-health", { host: cell("Host") }) },
+      { title: "Last heard", sql: "h.received_at", unit: "age" },
+      {
+        title: "Delay",
+        sql: "extract(epoch FROM h.received_at - h.last_seen_at)",
+        unit: "seconds",
+        thresholds: [10, 120],
+      },
+      { title: "Interval", sql: "h.interval_s", unit: "seconds" },
+      { title: "Cores", sql: "s.cpu_cores", unit: "cores", thresholds: [0.02, 0.1] },
+      { title: "Memory", sql: "s.rss_bytes", unit: "bytes" },
+      { title: "Running since", sql: "h.run_started_at", unit: "time" },
+      { title: "Version", sql: "h.collector_version", unit: "text", width: 100 },
+      { title: "Platform", sql: "h.platform", unit: "text" },
+    ],
+    from: `proctrail.hosts h LEFT JOIN (SELECT host, cpu_cores, rss_bytes
+        FROM proctrail.collector_summary(NULL, NULL, NULL) OFFSET 0) AS s ON s.host = h.host
+      ORDER BY h.${OF_HOST} DESC, date_trunc('minute', now() - h.last_seen_at) DESC, h.host`,
+    whenEmpty: "No collector has reported yet. Start one with: proctrail run",
+  });
+
+const cost = () => [
+  graph({
+    title: "CPU",
+    description: "The collector's own CPU, where 100% is one core.",
+    unit: "share",
+    from,
+    lines: { CPU: "cpu_cores" },
+  }),
+  graph({
+    title: "Memory",
+    description: "The collector's resident memory, and the part of it that is JavaScript heap in use.",
+    unit: "bytes",
+    from,
+    lines: { Resident: "rss_bytes", Heap: "heap_bytes" },
+  }),
+  graph({
+    title: "Sweep",
+    description: "How long it takes to read all processes. Above level 0 the collector reads less, to stay cheap.",
+    unit: "seconds",
+    from,
+    lines: { Sweep: "sweep_seconds", "Thinning level": "thinning_level" },
+    rightAxis: { "Thinning level": "count" },
+  }),
+];
+
+const delivery = () => [
+  graph({
+    title: "Lag",
+    description: "The age and number of the samples that waited for the database. An outage shows once it is over.",
+    unit: "seconds",
+    from,
+    lines: { "Oldest waiting": "lag_seconds", "Samples waiting": "buffer_ticks" },
+    rightAxis: { "Samples waiting": "count" },
+  }),
+  graph({
+    title: "Buffer",
+    description: "What the waiting samples took. The bounds are --buffer-size and --spool-size.",
+    unit: "bytes",
+    from,
+    lines: { "In memory": "buffer_bytes", "On disk": "spool_bytes" },
+  }),
+];
+
+const losses = () => [
+  graph({
+    title: "Shedding",
+    description: "Samples in each step that were merged into coarser ones or dropped, because the buffer was full.",
+    unit: "count",
+    from,
+    lines: { Merged: "merged_ticks", Dropped: "dropped_ticks" },
+  }),
+  graph({
+    title: "Refused and skipped",
+    description: "Reads in each step that the kernel refused, and lines from probes that were malformed or too many.",
+    unit: "count",
+    from,
+    lines: { "Refused reads": "denied_reads", "Skipped probe lines": "skipped_probe_lines" },
+  }),
+];
+
+export function collectorHealth(): Dashboard {
+  return dashboard("collector-health", {
+    description: "What recording costs, and whether anything was late or lost.",
+    variables: [hostList()],
+    annotations: eventAnnotations(OF_COLLECTOR).slice(0, 1),
+    top: [
+      strip(5, collectors()),
+      strip(7, ...cost()),
+      strip(7, ...delivery()),
+      strip(7, ...losses()),
+      strip(7, eventsTable(OF_COLLECTOR, { withProcess: false })),
+    ],
+  });
+}

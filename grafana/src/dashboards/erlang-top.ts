@@ -1,0 +1,142 @@
+import type { Dashboard } from "@grafana/grafana-foundation-sdk/dashboard";
+import { eventAnnotations, eventsTable, OF_PROCESS, STACK_COLUMN } from "../parts/events.js";
+import { breakdown } from "../parts/graph.js";
+import { dashboard, strip } from "../parts/layout.js";
+import { beamMomentLink, cell, linkTo, menuLink, SAME_PROCESS } from "../parts/links.js";
+import { type MomentOptions, moment, momentAnnotation } from "../parts/moment.js";
+import { metricParts, runtimePicker, runtimeVariables } from "../parts/runtime.js";
+import { FROM, HOST, ofProcess, PROCESS_ID, TO } from "../parts/sql.js";
+import { type Column, table } from "../parts/table.js";
+import { momentBox, RANKING, rankingList } from "../parts/variables.js";
+import * as vm from "./erlang-vm-graphs.js";
+
+const MEGABYTE = 1e6;
+const NO_REPORT = "The probe sent nothing in this range.";
+
+const MOMENT: MomentOptions = {
+  busiestTick: (from, to) => `
+    SELECT ts FROM proctrail.beam_process_series(${HOST}, ${PROCESS_ID}, ${from}, ${to}, 0) GROUP BY ts
+    ORDER BY CASE ${RANKING} WHEN 'memory' THEN sum(peak_memory_bytes) WHEN 'backlog' THEN max(peak_message_queue_len)
+      ELSE sum(reductions_per_s) END DESC NULLS LAST LIMIT 1`,
+  // For a node that has crashed, this is its last report.
+  lastTick: `
+    SELECT coalesce(
+      (SELECT max(ts) FROM proctrail.beam_process_summary(${HOST}, ${PROCESS_ID}, NULL, ${TO})),
+      (SELECT max(ts) FROM ${ofProcess("runtime", "summary")} WHERE metric = 'process_count'))`,
+};
+
+const toHistory = linkTo("erlang-process", { process: SAME_PROCESS, beam_pid: cell("Pid") });
+
+const WHO: readonly Column[] = [
+  { title: "Pid", sql: "beam_pid", unit: "text", width: 120, link: toHistory },
+  { title: "Name", sql: "registered_name", unit: "text", width: 190, link: toHistory },
+  { title: "Application", sql: "app", unit: "text", width: 140 },
+  { title: "Reductions", sql: "reductions_per_s", unit: "perS" },
+];
+const memory: Column = {
+  title: "Memory",
+  sql: "memory_bytes",
+  unit: "bytes",
+  thresholds: [100 * MEGABYTE, 500 * MEGABYTE],
+};
+const mailbox: Column = { title: "Mailbox", sql: "message_queue_len", unit: "count", thresholds: [100, 5000] };
+const growth: Column = { title: "Growth", sql: "growth_bytes_per_s", unit: "bytesPerS" };
+const initialCall: Column = { title: "Initial call", sql: "initial_call", unit: "text" };
+
+const graphs = () => [
+  breakdown({
+    title: "Scheduler utilisation",
+    description:
+      "The share of time in which each type of scheduler had work. Each point is the busiest sample behind it.",
+    unit: "share",
+    ...metricParts("scheduler_busy_share", "peak_value"),
+    link: beamMomentLink("cpu"),
+  }),
+  breakdown({
+    title: "Memory",
+    description: "The VM's memory by kind.",
+    unit: "bytes",
+    stacked: true,
+    ...metricParts("memory_bytes", "value"),
+    link: beamMomentLink("memory"),
+  }),
+  breakdown({
+    title: "Longest mailboxes",
+    description: "The Erlang processes with the most messages waiting. Each point is the highest sample behind it.",
+    unit: "count",
+    from: ofProcess("beam_process"),
+    series: "concat_ws(' ', registered_name, beam_pid)",
+    value: "peak_message_queue_len",
+    link: beamMomentLink("backlog"),
+  }),
+];
+
+const processes = () =>
+  table({
+    title: "Erlang processes",
+    description: "The top at the end of the range, or at the point that you clicked. Click a pid for its stack traces.",
+    columns: [
+      ...WHO,
+      memory,
+      growth,
+      mailbox,
+      { title: "Current function", sql: "current_function", unit: "text" },
+      initialCall,
+      { title: "Binaries", sql: "binary_bytes", unit: "bytes" },
+      { title: "Time", sql: "b.ts", unit: "time" },
+    ],
+    from: `${moment(MOMENT)},
+      proctrail.top_beam_processes(${HOST}, ${PROCESS_ID}, NULL, moment.ts, ${RANKING}, 100) AS b
+      WHERE moment.ts IS NOT NULL ORDER BY rank`,
+    whenEmpty: NO_REPORT,
+  });
+
+const leaders = () =>
+  table({
+    title: "Leaders of the whole range",
+    description: "Means and peaks over the range, ended processes included. Time outside the top counts as nothing.",
+    columns: [
+      ...WHO,
+      { ...memory, title: "Peak memory", sql: "peak_memory_bytes", width: 120 },
+      growth,
+      { ...mailbox, title: "Peak mailbox", sql: "peak_message_queue_len", width: 120 },
+      initialCall,
+      { title: "Last recorded", sql: "ts", unit: "time" },
+    ],
+    from: `proctrail.top_beam_processes(${HOST}, ${PROCESS_ID}, ${FROM}, ${TO}, ${RANKING}, 30) ORDER BY rank`,
+    whenEmpty: NO_REPORT,
+  });
+
+const events = () =>
+  eventsTable(OF_PROCESS, {
+    withProcess: false,
+    more: [{ title: "Pid", sql: "detail ->> 'beam_pid'", unit: "text", width: 120, link: toHistory }, STACK_COLUMN],
+  });
+
+export function erlangTop(): Dashboard {
+  return dashboard("erlang-top", {
+    description: "Inside one Erlang node. Click a point on a graph to see that moment, and a pid for its history.",
+    variables: [
+      ...runtimeVariables("beam"),
+      rankingList({ cpu: "Reductions", memory: "Memory", growth: "Memory growth", backlog: "Mailbox" }),
+      momentBox(),
+    ],
+    annotations: [...eventAnnotations(OF_PROCESS), momentAnnotation(MOMENT)],
+    links: [
+      menuLink("otp-applications", { process: SAME_PROCESS }),
+      menuLink("process-history", { process: SAME_PROCESS }),
+    ],
+    top: [strip(4, runtimePicker("beam", "erlang-top")), strip(7, ...graphs()), strip(13, processes())],
+    sections: [
+      { title: "The whole range", strips: [strip(9, leaders()), strip(7, events())] },
+      {
+        title: "The virtual machine",
+        strips: [
+          strip(7, vm.runQueues(), vm.microstates(), vm.work()),
+          strip(7, vm.garbageCollection(), vm.tables(), vm.sweep()),
+          strip(7, vm.ports(), vm.io(), vm.sockets()),
+        ],
+      },
+    ],
+  });
+}

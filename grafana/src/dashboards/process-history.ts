@@ -1,0 +1,136 @@
+import type { Dashboard } from "@grafana/grafana-foundation-sdk/dashboard";
+import { eventAnnotations, eventsTable, OF_PROCESS } from "../parts/events.js";
+import { dashboard, strip } from "../parts/layout.js";
+import { cell, linkTo, linkToColumn, PAGES, type Page, uidOf } from "../parts/links.js";
+import { PROCESS, PROCESS_KEYS } from "../parts/process-columns.js";
+import { HOST, LAST_TICK, PROCESS_ID } from "../parts/sql.js";
+import { type Column, table } from "../parts/table.js";
+import { processVariables } from "../parts/variables.js";
+import * as graphs from "./process-graphs.js";
+
+const THE_PROCESS = `proctrail.processes p WHERE p.host = ${HOST} AND p.process_id = ${PROCESS_ID}`;
+const UNKNOWN = "No such process is recorded. Click one in Process top.";
+const RUNTIME_PAGES: readonly [runtime: string, page: Page][] = [
+  ["node", "node-runtime"],
+  ["beam", "erlang-top"],
+  ["beam", "otp-applications"],
+];
+
+/** The range in which a process was recorded, with a margin. The last sighting of a live one lags, so it runs to now. */
+const LIFE_KEYS = {
+  ...PROCESS_KEYS,
+  from_ms: "(extract(epoch FROM p.first_seen_at) * 1000)::bigint - 30000",
+  to_ms: "coalesce(((extract(epoch FROM p.ended_at) * 1000)::bigint + 30000)::text, 'now')",
+};
+const toWholeLife = linkTo(
+  "process-history",
+  { process: cell("id") },
+  { title: "Its whole history", range: `from=${cell("from_ms")}&to=${cell("to_ms")}` },
+);
+const started: Column = {
+  title: "Started",
+  sql: "coalesce(p.started_at, p.first_seen_at)",
+  unit: "time",
+  link: toWholeLife,
+};
+const ended: Column = { title: "Ended", sql: "p.ended_at", unit: "time" };
+
+const identity = () =>
+  table({
+    title: "Process",
+    description:
+      "Who this is. Click Started to see all of its life. Ended is its last sighting if no collector saw it end.",
+    columns: [
+      { ...PROCESS.pid, link: undefined },
+      { ...PROCESS.name, link: undefined },
+      PROCESS.app,
+      PROCESS.user,
+      started,
+      ended,
+      { title: "Container", sql: "left(p.container_id, 12)", unit: "text", width: 120 },
+      { title: "Pod", sql: "p.pod_uid", unit: "text" },
+    ],
+    hidden: LIFE_KEYS,
+    from: THE_PROCESS,
+    whenEmpty: UNKNOWN,
+  });
+
+const command = () =>
+  table({
+    title: "Command line",
+    description: "As recorded: secrets are scrubbed, unless the collector was told otherwise with --arguments.",
+    columns: [{ ...PROCESS.command, wrap: true }],
+    from: THE_PROCESS,
+    whenEmpty: UNKNOWN,
+  }).showHeader(false);
+
+const related = () => {
+  const pages = RUNTIME_PAGES.map(([runtime, page]) => `('${runtime}', '${PAGES[page].title}', '${uidOf(page)}')`);
+  const history = `'${uidOf("process-history")}'`;
+  return table({
+    title: "Related",
+    description: "What a probe saw inside the process, and its parent and newest children if they were recorded.",
+    columns: [{ title: "Open", sql: "title", unit: "text", link: linkToColumn("page", cell("id")) }],
+    hidden: { page: "page", id: "related.process_id" },
+    from: `(SELECT * FROM ${THE_PROCESS}) AS it, LATERAL (
+        SELECT 1 AS place, title, page, it.process_id AS process_id
+        FROM (VALUES ${pages.join(", ")}) AS pages(runtime, title, page) WHERE pages.runtime = it.runtime
+        UNION ALL (
+          SELECT 2, format('Parent: %s (%s)', name, pid), ${history}, process_id FROM proctrail.processes
+          WHERE host = it.host AND pid = it.parent_pid AND started_at <= it.started_at + interval '1 second'
+            AND coalesce(ended_at >= it.first_seen_at, true)
+          ORDER BY started_at DESC LIMIT 1)
+        UNION ALL (
+          SELECT 3, format('Child: %s (%s)', name, pid), ${history}, process_id FROM proctrail.processes
+          WHERE host = it.host AND parent_pid = it.pid AND started_at >= it.started_at - interval '1 second'
+            AND coalesce(first_seen_at <= it.ended_at, true)
+          ORDER BY started_at DESC LIMIT 20)
+      ) AS related ORDER BY place, title`,
+    whenEmpty: "No probe, parent or child was recorded.",
+  }).showHeader(false);
+};
+
+const runs = () =>
+  table({
+    title: "Runs of this program",
+    description: "The newest recorded processes of this name and application on this host, whatever the range.",
+    columns: [
+      { ...PROCESS.pid, link: toWholeLife },
+      { title: "Shown", sql: `CASE WHEN p.process_id = ${PROCESS_ID} THEN 'above' END`, unit: "text", width: 90 },
+      started,
+      ended,
+      { title: "Lived", sql: "extract(epoch FROM coalesce(p.ended_at, now()) - p.started_at)", unit: "seconds" },
+      PROCESS.user,
+      PROCESS.command,
+    ],
+    hidden: LIFE_KEYS,
+    from: `proctrail.processes p WHERE p.host = ${HOST} AND (p.name, p.app) = (SELECT name, app FROM ${THE_PROCESS})
+      ORDER BY p.first_seen_at DESC LIMIT 100`,
+    whenEmpty: UNKNOWN,
+  });
+
+export function processHistory(): Dashboard {
+  const busiest = `SELECT process_id FROM proctrail.top_processes(${HOST}, NULL, ${LAST_TICK}, 'cpu', 1)`;
+  return dashboard("process-history", {
+    description: "One process, also after it has ended.",
+    variables: processVariables(busiest, "the host's busiest process"),
+    annotations: eventAnnotations(OF_PROCESS),
+    top: [
+      strip(3, identity()),
+      { ...strip(4, command(), related()), widths: [18, 6] },
+      strip(8, graphs.cpu(), graphs.memory()),
+      strip(4, graphs.state()),
+      strip(7, graphs.waiting(), graphs.disk(), graphs.tcp()),
+      strip(7, graphs.backlog(), graphs.descriptors(), graphs.threads()),
+      strip(7, graphs.switches(), graphs.faults()),
+      strip(7, eventsTable(OF_PROCESS, { withProcess: false })),
+    ],
+    sections: [
+      {
+        title: "Threads",
+        strips: [strip(7, graphs.threadCpu(), graphs.waitChannels()), strip(6, graphs.threadKinds())],
+      },
+      { title: "Other runs", strips: [strip(7, runs())] },
+    ],
+  });
+}

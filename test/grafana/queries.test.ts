@@ -1,0 +1,139 @@
+import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { DASHBOARDS, loadDashboard } from "./support/dashboards.js";
+import { rowsOf } from "./support/datasource.js";
+import { APP, AWKWARD, BEAM_PID, HOST, IDS, NAME, writeHistory } from "./support/history.js";
+import { createReaderDatabase, type ReaderDatabase } from "./support/reader.js";
+
+const MINUTE_MS = 60_000;
+const DAY_MS = 86_400_000;
+let database: ReaderDatabase;
+let times: Awaited<ReturnType<typeof writeHistory>>;
+
+const load = (page: string, given = {}, rangeMs = 15 * MINUTE_MS) =>
+  loadDashboard(
+    database.reader,
+    `proctrail-${page}`,
+    { fromMs: times.endMs - rangeMs, toMs: times.endMs + 500 },
+    given,
+  );
+
+beforeAll(async () => {
+  database = await createReaderDatabase();
+  times = await writeHistory(database.db);
+});
+afterAll(() => database.close());
+
+test("on an empty database every query runs, and returns nothing", async () => {
+  const empty = await createReaderDatabase();
+  try {
+    for (const { uid } of DASHBOARDS) {
+      const { answers } = await loadDashboard(empty.reader, uid, { fromMs: Date.now() - DAY_MS, toMs: Date.now() });
+      expect(answers.filter(({ frame }) => rowsOf(frame).length > 0).map(({ title }) => title)).toEqual([]);
+    }
+  } finally {
+    await empty.close();
+  }
+});
+
+describe.each([
+  ["15 minutes", 15 * MINUTE_MS],
+  ["10 days", 10 * DAY_MS],
+])("over %s, with awkward names throughout", (_name, rangeMs) => {
+  test.each(DASHBOARDS)("every query of $title has rows, and every column that the panel names", async ({ uid }) => {
+    const { answers } = await load(uid.replace("proctrail-", ""), { at: String(times.endMs - 10) }, rangeMs);
+    for (const { title, panel, frame } of answers) {
+      const values = frame.fields.filter((field) => field.name !== "time").flatMap((field) => field.values);
+      expect(
+        values.some((value) => value !== null),
+        title,
+      ).toBe(true);
+      const columns = answers
+        .filter((each) => each.panel === panel)
+        .flatMap((each) => each.frame.fields.map((f) => f.name));
+      if (!panel)
+        expect(frame.fields.map(({ name, type }) => `${name} ${type}`)).toEqual(
+          expect.arrayContaining(["time time", "text string"]),
+        );
+      const config = JSON.stringify(panel?.fieldConfig ?? {});
+      const named = [...config.matchAll(/"byName","options":"([^"]+)"|__data\.fields\.(\w+)/g)].map(
+        (m) => m[1] ?? m[2],
+      );
+      expect(columns, title).toEqual(expect.arrayContaining(named));
+    }
+  });
+});
+
+test("awkward names come back as they are, and escaped where Grafana shows HTML", async () => {
+  const top = await load("process-top", { host: HOST });
+  expect(top.rows("Processes")[0]).toMatchObject({ Name: NAME, Application: APP, Command: AWKWARD, host_name: HOST });
+  expect(top.rows("Status")[0]).toMatchObject({ Check: AWKWARD, Level: "down", Text: AWKWARD });
+  const annotations = top.answers.filter(({ panel }) => !panel).flatMap(({ frame }) => rowsOf(frame));
+  expect(annotations.find((row) => row.tags === "memory_leak")?.text).toMatch(/a&amp;b.* &lt;b&gt;/);
+  const pause = annotations.find((row) => row.tags === "long_gc");
+  expect(pause?.timeend - pause?.time).toBe(800);
+  expect((await load("application-history", { app: APP })).rows("Processes")).toHaveLength(2);
+});
+
+test.each(["0", "none", "1; SELECT 1", "9".repeat(40), AWKWARD])("the process id %s shows nothing", async (process) => {
+  for (const page of ["process-history", "erlang-process"]) {
+    const { answers } = await load(page, { process, host: HOST });
+    expect(answers.filter(({ frame }) => rowsOf(frame).length > 0).map(({ title }) => title)).toEqual([]);
+  }
+});
+
+test.each(["soon", "9".repeat(16), "1"])("the moment %s means the end of the range", async (at) => {
+  expect((await load("process-top", { at })).rows("Host at the moment")[0]?.Time).toBe(times.endMs);
+});
+
+test("after a host has gone silent, its last sample is shown", async () => {
+  const range = { fromMs: times.startMs, toMs: times.outage.toMs - 10_000 };
+  const top = await loadDashboard(database.reader, "proctrail-process-top", range);
+  expect(top.rows("Host at the moment")[0]?.Time).toBe(times.outage.fromMs);
+  expect(top.rows("Status").map((row) => row.Level)).toEqual(["up", "up"]);
+});
+
+test.each([
+  ["process-top", "CPU", "User"],
+  ["application-top", "CPU", APP],
+  ["fleet", "Peak CPU", HOST],
+  ["node-runtime", "Event loop delay", "Median"],
+  ["process-history", "State", "State"],
+])("%s breaks the line of %s at an outage, but not where samples were merged", async (page, title, line) => {
+  const points = (await load(page)).points(title, line).filter(({ timeMs }) => timeMs < times.endMs);
+  const breaks = points.filter(({ value }) => value === null).map(({ timeMs }) => timeMs);
+  expect(breaks).toEqual([times.outage.fromMs - 10 + 2000]);
+});
+
+test("a spike of one sample is visible over 10 days, and a peak line is drawn only where it adds something", async () => {
+  const highest = (points: { value: number | null }[]) => Math.max(...points.map(({ value }) => value ?? 0));
+  const top = await load("process-top", {}, 10 * DAY_MS);
+  const apps = await load("application-top", {}, 10 * DAY_MS);
+  const fleet = await load("fleet", {}, 10 * DAY_MS);
+  expect(highest(top.points("CPU", "Peak"))).toBeCloseTo(7.45);
+  expect(highest(apps.points("CPU", "Host peak", "B"))).toBeCloseTo(7.45);
+  expect(highest(fleet.points("Peak CPU", HOST))).toBeCloseTo(7.45 / 8);
+  expect(top.rows("Leaders of the whole range").find((row) => row.Name === "spike")?.["Peak cores"]).toBe(6);
+  expect(highest((await load("process-top")).points("CPU", "Peak"))).toBe(0);
+});
+
+test("the stack of applications and the unattributed rest is the host's CPU", async () => {
+  const { answers } = await load("application-top");
+  const stack = answers.filter(({ title }) => title === "CPU").flatMap(({ frame }) => frame.fields.slice(1));
+  expect(stack.reduce((sum, field) => sum + (field.values.at(-1) ?? 0), 0)).toBeCloseTo(0.95);
+});
+
+test("status history holds the level that was in force when the range began", async () => {
+  const points = (await load("process-top", {}, MINUTE_MS)).points("Status history", AWKWARD);
+  expect(points).toEqual([
+    { timeMs: times.endMs - MINUTE_MS, value: 1 },
+    { timeMs: times.endMs - 20_000, value: 3 },
+    { timeMs: times.endMs + 1, value: null },
+  ]);
+});
+
+test("a dashboard opened from the menu picks something to show", async () => {
+  expect((await load("process-history")).values.id).toBe(String(IDS.heir));
+  expect((await load("node-runtime")).values.id).toBe(String(IDS.node));
+  expect((await load("erlang-process")).values).toMatchObject({ id: String(IDS.beam), pid: BEAM_PID });
+  expect((await load("application-history")).values.name).toBe(APP);
+});
