@@ -1,0 +1,98 @@
+%% One pass over the node's processes: the tops, and the totals per application and function.
+-module(proctrail_probe_sweep).
+
+-export([new/0, run/4]).
+-export_type([state/0]).
+
+-include("proctrail_probe.hrl").
+
+-record(sweep, {
+    readings = #{} :: #{pid() => #reading{}},
+    window = none :: proctrail_probe_window:window(),
+    winners = [] :: [pid()]
+}).
+
+-opaque state() :: #sweep{}.
+
+-spec new() -> state().
+new() ->
+    #sweep{}.
+
+%% Gives the rows of the winners, of the pinned processes and of `Watched', and the metrics.
+-spec run(float(), [pid()], proctrail_probe_config:config(), state()) -> {[{pid(), map()}], [tuple()], state()}.
+run(ElapsedS, Watched, #{process_limit := Limit, pinned := PinnedNames} = Config, Last) ->
+    Pids = processes(),
+    ProcessCount = length(Pids),
+    {Sampled, Primed, Window} = proctrail_probe_window:choose(Pids, Limit, Last#sweep.window),
+    Pinned = whereis_all(PinnedNames) ++ Watched,
+    %% A sample would find a troubled process only now and then. So those likely to matter are always read.
+    Followed =
+        case Window of
+            all -> #{};
+            _ -> set(Pinned ++ Last#sweep.winners ++ whereis_all(lists:sublist(registered(), Limit div 3)))
+        end,
+    Readings = read_all(maps:keys(Followed) ++ without(Followed, Sampled), Last, Config),
+    ByPid = by_pid([proctrail_probe_process:glance(Pid) || Pid <- without(Followed, Primed)] ++ Readings),
+
+    Winners = winners(Readings, Config),
+    Apps = proctrail_probe_process:applications(),
+    Detailed = [
+        proctrail_probe_process:row(Reading, ElapsedS, Apps, Config)
+     || Pid <- lists:uniq(Winners ++ Pinned), #{Pid := #reading{group = {_, _, _}} = Reading} <- [ByPid]
+    ],
+    Weighted = weigh(Window, Readings, maps:merge(Followed, set(Winners)), ProcessCount),
+    SampledShare =
+        case Window of
+            all -> 1;
+            _ -> length(Readings) / ProcessCount
+        end,
+    {
+        [{Pid, Row} || {Row, #reading{pid = Pid}} <- Detailed],
+        proctrail_probe_totals:metrics(Weighted, ElapsedS, Apps, Config) ++ [{sampled_share, SampledShare}],
+        #sweep{
+            readings = maps:merge(ByPid, by_pid([Reading || {_Row, Reading} <- Detailed])),
+            window = Window,
+            winners = Winners
+        }
+    }.
+
+read_all(Pids, Last, Config) ->
+    [Reading || Pid <- Pids, #reading{} = Reading <- [proctrail_probe_process:read(Pid, before(Pid, Last), Config)]].
+
+by_pid(Readings) ->
+    maps:from_list([{Pid, Reading} || #reading{pid = Pid} = Reading <- Readings]).
+
+set(Pids) ->
+    maps:from_keys(Pids, []).
+
+before(Pid, #sweep{readings = Readings, window = Window}) ->
+    case Readings of
+        #{Pid := Reading} ->
+            Reading;
+        _ ->
+            case proctrail_probe_window:covers(Window, Pid) of
+                true -> newborn;
+                false -> unknown
+            end
+    end.
+
+%% The tops take turns, so that a collector that is short of room keeps the leaders of each.
+winners(Readings, #{top_count := Count}) ->
+    Categories = [
+        #reading.queue_len, #reading.new_reductions, #reading.memory_bytes, #reading.growth_bytes, #reading.binary_bytes
+    ],
+    Ranked = [lists:enumerate(proctrail_probe_rank:top(Count, Category, Readings)) || Category <- Categories],
+    lists:uniq([Pid || {_Rank, #reading{pid = Pid}} <- lists:keysort(1, lists:append(Ranked))]).
+
+%% A sampled process stands for many. A winner stands only for itself, or one hot process would be counted as dozens.
+weigh(all, Readings, _Exact, _ProcessCount) ->
+    [{1, Readings}];
+weigh(_Window, Readings, Exact, ProcessCount) ->
+    {Counted, Sample} = lists:partition(fun(#reading{pid = Pid}) -> is_map_key(Pid, Exact) end, Readings),
+    [{1, Counted}, {max(0, ProcessCount - length(Counted)) / max(1, length(Sample)), Sample}].
+
+whereis_all(Names) ->
+    [Pid || Name <- Names, Pid <- [whereis(Name)], is_pid(Pid)].
+
+without(Excluded, Pids) when map_size(Excluded) =:= 0 -> Pids;
+without(Excluded, Pids) -> [Pid || Pid <- Pids, not is_map_key(Pid, Excluded)].

@@ -1,0 +1,194 @@
+import { mkdtempSync, rmSync } from "node:fs";
+import { createServer, type Socket } from "node:net";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from "vitest";
+import type { Tick } from "../../collector/model/tick.js";
+import { compileBeamProbe, lacks, startBeamNode } from "../support/probes.js";
+import { freshStage, killedAfterTest, leaderOf, PATIENCE, temporaryDirectory, valuesOf } from "./harness.js";
+
+const lacksErlang = lacks("erl");
+if (lacksErlang) console.warn("Skipping the BEAM probe's tests: Erlang (erl) is not installed.");
+
+let directory: string;
+let ebin: string;
+
+async function watchedNode(settings = {}, options = {}) {
+  const collector = await freshStage();
+  const node = killedAfterTest(
+    await startBeamNode(ebin, collector.socketPath, { interval_ms: 100, ...settings }, options),
+  );
+  return { collector, node };
+}
+const named = (tick: Tick, name: string) => tick.beamProcessSamples.find((row) => row.registeredName === name);
+const total = (values: Record<string, number>) => Object.values(values).reduce((sum, value) => sum + value, 0);
+
+describe.skipIf(lacksErlang)("the BEAM probe", () => {
+  beforeAll(() => {
+    directory = mkdtempSync(join(tmpdir(), "probe-"));
+    ebin = compileBeamProbe(directory);
+  });
+  afterAll(() => rmSync(directory, { recursive: true }));
+
+  test("describes winners and pinned processes, and adds up by application and function", async () => {
+    const { collector, node } = await watchedNode({ pinned: "[quiet,absent]", binary_top: true });
+    await node.run(`shop:crowd(1000, infinity), shop:flood(quiet, 0), shop:hoard_binaries(blobs, 20),
+      shop:hoard(list_to_atom([34, 10, 92, 955]), 1000000)`);
+    const tick = await collector.until(
+      (each) => ["quiet", "blobs", '" \\λ'].every((name) => named(each, name)?.reductionsPerS === 0) && each,
+    );
+    const hoarder = named(tick, '" \\λ')!;
+    expect(hoarder).toMatchObject({
+      app: "shop",
+      currentFunction: "shop:idle/0",
+      messageQueueLen: 0,
+      growthBytesPerS: 0,
+    });
+    expect(hoarder.stackTrace).toMatch(/^shop:idle\/0 \(shop\.erl:\d+\)\n/);
+    expect(hoarder.initialCall).toMatch(/^shop:-hoard/);
+    expect(hoarder.totalHeapBytes).toBeGreaterThan(16e6);
+    expect(hoarder.memoryBytes).toBeGreaterThan(hoarder.totalHeapBytes!);
+    expect(hoarder.stackBytes).toBeGreaterThan(0);
+    expect(named(tick, "blobs")!.binaryBytes! / 20e6).toBeCloseTo(1, 1);
+
+    const processCount = valuesOf(tick, "process_count")[""]!;
+    expect(valuesOf(tick, "app_process_count").shop).toBe(1006);
+    expect(Math.abs(total(valuesOf(tick, "app_process_count")) - processCount)).toBeLessThan(3);
+    expect(valuesOf(tick, "app_reductions_per_s").shop).toBeLessThan(100);
+    expect(leaderOf(tick, "app_memory_bytes")).toBe("shop");
+    expect(valuesOf(tick, "initial_call_share")["shop:pulse/1"]).toBeCloseTo(1000 / processCount, 2);
+    expect(leaderOf(tick, "current_function_share")).toBe("shop:pulse/1");
+    expect(Math.min(...Object.values(valuesOf(tick, "current_function_share")))).toBeGreaterThanOrEqual(0.01);
+    expect(collector.skipped()).toBe(0);
+  });
+
+  test("measures the VM, its ports and its busiest sockets, without a port's command line", async () => {
+    const { collector, node } = await watchedNode();
+    const port = await node.run(`open_port({spawn, "cat - secret"}, []), shop:spin(spinner), shop:stream()`);
+    const tick = await collector.until((each) => total(valuesOf(each, "socket_sent_bytes_per_s")) > 1e4 && each);
+    expect(leaderOf(tick, "socket_sent_bytes_per_s")).toMatch(new RegExp(`^tcp 127.0.0.1:\\d+ > 127.0.0.1:${port}$`));
+    expect(valuesOf(tick, "port_count")).toMatchObject({ tcp_inet: 3, spawn: 1 });
+    expect(JSON.stringify(tick)).not.toContain("secret");
+    expect(valuesOf(tick, "scheduler_busy_share").normal).toBeGreaterThan(0);
+    expect(Object.keys(valuesOf(tick, "run_queue_count")).sort()).toEqual(["dirty_cpu", "dirty_io", "normal"]);
+    const states = Object.entries(valuesOf(tick, "microstate_share")).filter(([label]) =>
+      label.startsWith("scheduler/"),
+    );
+    expect(total(Object.fromEntries(states))).toBeCloseTo(1, 1);
+    expect(total(valuesOf(tick, "memory_bytes")) / Number(await node.run("erlang:memory(total)"))).toBeCloseTo(1, 0);
+    for (const metric of ["reductions_per_s", "gc_per_s", "context_switches_per_s", "io_bytes_per_s"]) {
+      expect(total(valuesOf(tick, metric)), metric).toBeGreaterThan(0);
+    }
+  });
+
+  test("above its limit it samples, still finds a nameless flood, and keeps to it", async () => {
+    const { collector, node } = await watchedNode({ process_limit: 3000 });
+    const pid = await node.run("shop:crowd(10000, infinity), shop:flood(undefined, 6000)");
+    await collector.event("suspect_process", (detail) => detail.beam_pid === pid);
+    await node.run("shop:flood(orders, 7000)");
+    const tick = await collector.until((each) => named(each, "orders")?.messageQueueLen === 7000 && each);
+    expect(tick.beamProcessSamples.find((row) => row.beamPid === pid)?.messageQueueLen).toBe(6000);
+    expect(valuesOf(tick, "sampled_share")[""]).toBeLessThan(0.2);
+    expect(valuesOf(tick, "app_process_count").shop! / 10_000).toBeCloseTo(1, 1);
+    await node.run(`list_to_pid("${pid}") ! stop`);
+    await collector.event("suspect_process", (detail) => detail.beam_pid === pid && detail.phase === "cleared");
+  });
+
+  test("checks memory and the process count, and does not walk a huge mailbox", async () => {
+    const { collector, node } = await watchedNode({ suspect_memory_bytes: 15e6, process_count_threshold: 500 });
+    await node.run("shop:hoard(cache, 1000000), shop:crowd(500, infinity), shop:flood(swamped, 150000)");
+    await collector.event(
+      "suspect_process",
+      (detail) => detail.reason === "memory" && detail.registered_name === "cache",
+    );
+    expect((await collector.event("process_count")).detail.count).toBeGreaterThanOrEqual(500);
+    const row = await collector.until((tick) =>
+      [named(tick, "swamped")].find((each) => each?.messageQueueLen === 150_000),
+    );
+    expect(row).toMatchObject({ memoryBytes: null, totalHeapBytes: null, currentFunction: "shop:idle/0" });
+  });
+
+  test("reports long collections, long schedules and busy ports", async () => {
+    const { collector, node } = await watchedNode({ long_gc_ms: 2, long_schedule_ms: 20 });
+    await node.run("shop:jam_port(writer)");
+    const busy = await collector.event("busy_port", (detail) => detail.registered_name === "writer");
+    expect(busy.detail).toMatchObject({ otp_app: "shop", port: expect.stringMatching(/^#Port/) });
+    await node.run("shop:hoard(cache, 3000000)");
+    const gc = await collector.event("long_gc", (detail) => detail.registered_name === "cache");
+    expect(gc.detail.duration_s).toBeGreaterThanOrEqual(0.002);
+    // Arithmetic on big integers does not yield.
+    await node.run("register(cruncher, self()), N = (1 bsl 2000000) - 1, (N * N) rem 7");
+    const held = await collector.event("long_schedule", (detail) => detail.registered_name === "cruncher");
+    expect(held.message).toMatch(/Process cruncher <[\d.]+> held a scheduler for \d+ms/);
+  });
+
+  const RIVAL = "register(rival, spawn(shop, idle, [])), erlang:system_monitor(whereis(rival), [busy_port])";
+  const OWNER = "case erlang:system_monitor() of {P, _} -> element(2, process_info(P, registered_name)); _ -> none end";
+
+  test("leaves the system monitor to its owner, says so, and takes it when it falls free", async () => {
+    const { collector, node } = await watchedNode({}, { before: RIVAL });
+    expect((await collector.event("probe_notice")).message).toMatch(/The system monitor is rival <.*take_over/);
+    await vi.waitUntil(async () => (await node.run(OWNER)) === "rival" && node.log().includes("is rival"), PATIENCE);
+    await node.run("rival ! stop");
+    await vi.waitUntil(async () => (await node.run(OWNER)) === "proctrail_probe_events", PATIENCE);
+    expect(collector.events("probe_notice")).toHaveLength(1);
+  });
+
+  test("takes the system monitor over when told to, says so, and leaves nothing on when it stops", async () => {
+    const { collector, node } = await watchedNode({ system_monitor: "take_over" }, { before: RIVAL });
+    expect((await collector.event("probe_notice")).message).toMatch(/took the system monitor over from rival/);
+    expect(await node.run(OWNER)).toBe("proctrail_probe_events");
+    await node.run("application:stop(proctrail_probe)");
+    const flags = "{erlang:system_monitor(), erlang:system_flag(microstate_accounting, false), socket:number_of()}";
+    await vi.waitFor(async () => expect(await node.run(flags)).toBe("{undefined,false,0}"), PATIENCE);
+  });
+
+  test("survives a failing status function, wrong settings and its own processes being killed", async () => {
+    const { collector, node } = await watchedNode({ status_fun: "{shop,status}", top_count: "many", tpo_count: 3 });
+    await collector.event("status", (detail) => detail.level === "up");
+    await node.run("persistent_term:put(shop_status, fun() -> error(no_database) end)");
+    await collector.event("status", (detail) => detail.level === "down" && detail.text.includes("no_database"));
+    await node.run(`[begin catch exit(whereis(N), kill), timer:sleep(2) end
+      || N <- [proctrail_probe_link, proctrail_probe_events, proctrail_probe_reporter], _ <- lists:seq(1, 10)],
+      persistent_term:put(shop_status, fun() -> {degraded, ["slow ", <<"disk">>]} end)`);
+    await collector.event("status", (detail) => detail.level === "degraded" && detail.text === "slow disk");
+    expect(node.log()).toMatch(/ignores top_count = many: it must be an integer/);
+    expect(node.log()).toMatch(/ignores tpo_count/);
+  });
+
+  test("lets the node halt although the collector has stopped reading, and sends whole lines afterwards", async () => {
+    const path = join(temporaryDirectory(), "s");
+    const sockets: Socket[] = [];
+    const deaf = createServer({ pauseOnConnect: true }, (socket) => sockets.push(socket)).listen(path);
+    onTestFinished(() => void deaf.close() || sockets.forEach((socket) => void socket.destroy()));
+    const node = killedAfterTest(await startBeamNode(ebin, path));
+    const jam = `[proctrail_probe_link:event(long_gc, binary:copy(<<"x">>, 50000), #{n => N}) || N <- lists:seq(1, 300)], ok`;
+    await node.run(jam);
+    expect(Number(await node.run("shop:probe_bytes()"))).toBeLessThan(102 * 50_000 + 1e6);
+
+    let received = "";
+    await vi.waitUntil(() => sockets[0], PATIENCE);
+    sockets[0]!
+      .setEncoding("utf8")
+      .on("data", (text) => {
+        received += text;
+      })
+      .resume();
+    await vi.waitUntil(async () => {
+      await node.run("proctrail_probe_link:report(#{})");
+      return received.includes('"n":300');
+    }, PATIENCE);
+    const numbers = received
+      .split("\n")
+      .slice(0, -1)
+      .flatMap((line) => JSON.parse(line).detail?.n ?? []);
+    expect(numbers).toEqual(expect.arrayContaining([1, 201, 299]));
+    expect(numbers).not.toContain(200);
+
+    sockets[0]!.pause();
+    await node.run(jam);
+    await node.run("init:stop()");
+    expect(await node.exited).toBe(0);
+    expect(sockets).toHaveLength(1);
+  });
+});
