@@ -5,7 +5,8 @@ import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from "vitest";
 import type { Tick } from "../../collector/model/tick.js";
 import { compileBeamProbe, lacks, startBeamNode } from "../support/probes.js";
-import { freshStage, killedAfterTest, leaderOf, PATIENCE, temporaryDirectory, valuesOf } from "./harness.js";
+import { scratchDirectory } from "../support/workloads.js";
+import { freshStage, killedAfterTest, leaderOf, PATIENCE, valuesOf } from "./harness.js";
 
 const lacksErlang = lacks("erl");
 if (lacksErlang) console.warn("Skipping the BEAM probe's tests: Erlang (erl) is not installed.");
@@ -45,7 +46,7 @@ describe.skipIf(lacksErlang)("the BEAM probe", () => {
       growthBytesPerS: 0,
     });
     expect(hoarder.stackTrace).toMatch(/^shop:idle\/0 \(shop\.erl:\d+\)\n/);
-    expect(hoarder.initialCall).toMatch(/^shop:-hoard/);
+    expect(named(tick, "blobs")!.initialCall).toMatch(/^shop:-hoard/);
     expect(hoarder.totalHeapBytes).toBeGreaterThan(16e6);
     expect(hoarder.memoryBytes).toBeGreaterThan(hoarder.totalHeapBytes!);
     expect(hoarder.stackBytes).toBeGreaterThan(0);
@@ -109,7 +110,7 @@ describe.skipIf(lacksErlang)("the BEAM probe", () => {
   });
 
   test("reports long collections, long schedules and busy ports", async () => {
-    const { collector, node } = await watchedNode({ long_gc_ms: 2, long_schedule_ms: 20 });
+    const { collector, node } = await watchedNode({ long_gc_ms: 2, long_schedule_ms: 5 });
     await node.run("shop:jam_port(writer)");
     const busy = await collector.event("busy_port", (detail) => detail.registered_name === "writer");
     expect(busy.detail).toMatchObject({ otp_app: "shop", port: expect.stringMatching(/^#Port/) });
@@ -117,7 +118,7 @@ describe.skipIf(lacksErlang)("the BEAM probe", () => {
     const gc = await collector.event("long_gc", (detail) => detail.registered_name === "cache");
     expect(gc.detail.duration_s).toBeGreaterThanOrEqual(0.002);
     // Arithmetic on big integers does not yield.
-    await node.run("register(cruncher, self()), N = (1 bsl 2000000) - 1, (N * N) rem 7");
+    await node.run("register(cruncher, self()), N = (1 bsl 400000) - 1, (N * N) rem 7");
     const held = await collector.event("long_schedule", (detail) => detail.registered_name === "cruncher");
     expect(held.message).toMatch(/Process cruncher <[\d.]+> held a scheduler for \d+ms/);
   });
@@ -157,7 +158,7 @@ describe.skipIf(lacksErlang)("the BEAM probe", () => {
   });
 
   test("lets the node halt although the collector has stopped reading, and sends whole lines afterwards", async () => {
-    const path = join(temporaryDirectory(), "s");
+    const path = join(scratchDirectory(), "s");
     const sockets: Socket[] = [];
     const deaf = createServer({ pauseOnConnect: true }, (socket) => sockets.push(socket)).listen(path);
     onTestFinished(() => void deaf.close() || sockets.forEach((socket) => void socket.destroy()));

@@ -1,7 +1,5 @@
 import { once } from "node:events";
-import { mkdtempSync, rmSync } from "node:fs";
 import { connect } from "node:net";
-import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { onTestFinished, vi } from "vitest";
 import type { ProcessInfo, Tick } from "../../collector/model/tick.js";
@@ -9,14 +7,9 @@ import { type Locator, ProcLocator } from "../../collector/probe/locator.js";
 import { ProbeStage } from "../../collector/probe/stage.js";
 import type { Program } from "../support/probes.js";
 import { makeTick, processInfo } from "../support/ticks.js";
+import { scratchDirectory } from "../support/workloads.js";
 
 export const PATIENCE = { timeout: 30_000, interval: 20 };
-
-export function temporaryDirectory(): string {
-  const directory = mkdtempSync(join(tmpdir(), "probe-"));
-  onTestFinished(() => rmSync(directory, { recursive: true, force: true }));
-  return directory;
-}
 
 export function killedAfterTest<Started extends Program>(program: Started): Started {
   onTestFinished(async () => void (await program.kill()));
@@ -63,7 +56,7 @@ export async function startStage(socketPath: string, locator: Locator = new Proc
 }
 
 export function freshStage(locator?: Locator) {
-  return startStage(join(temporaryDirectory(), "probe.sock"), locator);
+  return startStage(join(scratchDirectory(), "probe.sock"), locator);
 }
 
 /** A metric's values by label. */

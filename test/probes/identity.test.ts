@@ -3,10 +3,11 @@ import { join } from "node:path";
 import { expect, test, vi } from "vitest";
 import { ProcLocator } from "../../collector/probe/locator.js";
 import { processInfo } from "../support/ticks.js";
-import { freshStage, PATIENCE, rawProbe, temporaryDirectory } from "./harness.js";
+import { scratchDirectory } from "../support/workloads.js";
+import { freshStage, PATIENCE, rawProbe } from "./harness.js";
 
 function procRoot() {
-  const root = temporaryDirectory();
+  const root = scratchDirectory();
   /** `pids` go from the proc root's namespace to the innermost. Without `namespace`, that link is closed to us. */
   const add = (pids: number[], startTicks: number, namespace?: string) => {
     const directory = join(root, String(pids[0]));

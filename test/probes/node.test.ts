@@ -3,7 +3,8 @@ import { createServer, type Socket } from "node:net";
 import { join } from "node:path";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { REPOSITORY, startNodeServer, startProgram } from "../support/probes.js";
-import { freshStage, killedAfterTest, PATIENCE, startStage, temporaryDirectory, valuesOf } from "./harness.js";
+import { scratchDirectory } from "../support/workloads.js";
+import { freshStage, killedAfterTest, PATIENCE, startStage, valuesOf } from "./harness.js";
 
 const quickly = (socket: string, more = {}) => ({
   PROCTRAIL_PROBE_SOCKET: socket,
@@ -132,7 +133,7 @@ describe("is harmless", () => {
   });
 
   test("it lets the application end, silently, although the collector has stopped reading", async () => {
-    const path = join(temporaryDirectory(), "s");
+    const path = join(scratchDirectory(), "s");
     const sockets: Socket[] = [];
     const deaf = createServer({ pauseOnConnect: true }, (socket) => sockets.push(socket)).listen(path);
     onTestFinished(() => void deaf.close(() => {}) || sockets.forEach((socket) => void socket.destroy()));
@@ -148,7 +149,7 @@ describe("is harmless", () => {
   });
 
   test("it keeps the newest hundred events for a collector that comes late", async () => {
-    const path = join(temporaryDirectory(), "s");
+    const path = join(scratchDirectory(), "s");
     const app = script(
       `globalThis.kept = Array.from({ length: 5e4 }, () => ({}));
        for (let round = 0; round < 130; round++) { gc(); await new Promise((done) => setTimeout(done, 0)); }
@@ -167,7 +168,7 @@ describe("is harmless", () => {
 
   test("two copies of the package make one probe", async () => {
     const collector = await freshStage();
-    const copy = temporaryDirectory();
+    const copy = scratchDirectory();
     cpSync(join(REPOSITORY, "dist/probe"), join(copy, "probe"), { recursive: true });
     writeFileSync(join(copy, "package.json"), '{ "type": "module" }');
     const app = script(
@@ -186,7 +187,7 @@ describe("is harmless", () => {
     ["a flag", {}, ["--import=proctrail/probe"]],
   ])("through %s, children in any directory report as themselves, and workers not at all", async (_, env, flags) => {
     const collector = await freshStage();
-    const directory = temporaryDirectory();
+    const directory = scratchDirectory();
     const main = join(directory, "main.mjs");
     writeFileSync(
       main,

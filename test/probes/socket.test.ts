@@ -5,15 +5,8 @@ import { UsageError } from "../../collector/model/errors.js";
 import { PLAIN_PID_LOCATOR } from "../../collector/probe/locator.js";
 import { LIMITS } from "../../collector/probe/protocol.js";
 import { startProgram } from "../support/probes.js";
-import {
-  freshStage,
-  killedAfterTest,
-  PATIENCE,
-  rawProbe,
-  startStage,
-  temporaryDirectory,
-  valuesOf,
-} from "./harness.js";
+import { scratchDirectory } from "../support/workloads.js";
+import { freshStage, killedAfterTest, PATIENCE, rawProbe, startStage, valuesOf } from "./harness.js";
 
 const hello = (pid = 7) => ({ type: "hello", version: 1, runtime: "node", pid });
 const report = (metrics: object, more = {}) => ({ type: "report", interval_s: 2, metrics, ...more });
@@ -34,7 +27,7 @@ async function connected() {
 
 describe("the socket file", () => {
   test("is open to other users whatever the umask, and goes when the collector does", async () => {
-    const directory = join(temporaryDirectory(), "run/proctrail");
+    const directory = join(scratchDirectory(), "run/proctrail");
     const umask = process.umask(0o077);
     const { stage, socketPath } = await startStage(join(directory, "s")).finally(() => process.umask(umask));
     expect([statSync(directory).mode & 0o777, statSync(socketPath).mode & 0o777]).toEqual([0o755, 0o666]);
@@ -43,7 +36,7 @@ describe("the socket file", () => {
   });
 
   test("is left to a live listener, even a frozen one, and taken from a dead one", async () => {
-    const path = join(temporaryDirectory(), "s");
+    const path = join(scratchDirectory(), "s");
     const script = "net.createServer().listen(process.argv[1], () => console.log('up'))";
     const other = killedAfterTest(startProgram([process.execPath, "-e", script, path]));
     await other.readLine();
@@ -56,7 +49,7 @@ describe("the socket file", () => {
   });
 
   test("never replaces another kind of file, and must have a path that fits", async () => {
-    const path = join(temporaryDirectory(), "notes");
+    const path = join(scratchDirectory(), "notes");
     writeFileSync(path, "keep");
     await expect(startStage(path)).rejects.toThrow(/not a socket/);
     await expect(startStage(join(path, "s"))).rejects.toThrow(/Cannot listen for probes/);

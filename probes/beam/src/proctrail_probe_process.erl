@@ -7,7 +7,7 @@
 
 %% To tell a process's memory or total heap, the VM walks its mailbox, and the process stands still meanwhile.
 -define(LONGEST_WALKED_QUEUE, 100000).
-%% Before OTP 26.2 a dictionary can only be copied whole. It is no larger than its process.
+%% Before OTP 26.2 a dictionary can only be copied whole, which is left undone for a large process.
 -define(LARGEST_COPIED_BYTES, (4 * 1024 * 1024)).
 -define(ANSWER_REDUCTIONS, 4).
 
@@ -86,17 +86,26 @@ initial_call(_Pid, #reading{group = {_, _, Known}}, _MemoryBytes, _Config) ->
     Known;
 initial_call(Pid, _Before, MemoryBytes, #{read_dictionaries := MayRead}) ->
     case process_info(Pid, initial_call) of
-        {_, {proc_lib, init_p, _} = Call} when MayRead, is_integer(MemoryBytes), MemoryBytes < ?LARGEST_COPIED_BYTES ->
-            case proc_lib:translate_initial_call(Pid) of
+        {_, {proc_lib, init_p, _} = Call} when MayRead ->
+            case noted_initial_call(Pid, MemoryBytes) of
                 {Module, Function, Arity} when is_atom(Module), is_atom(Function), is_integer(Arity) ->
                     {Module, Function, Arity};
-                _Overwritten ->
+                _Unknown ->
                     Call
             end;
         {_, Call} ->
             Call;
         undefined ->
             {erlang, apply, 2}
+    end.
+
+noted_initial_call(Pid, MemoryBytes) ->
+    try apply(erlang, process_info, [Pid, {dictionary, '$initial_call'}]) of
+        {_Item, Call} -> Call;
+        undefined -> undefined
+    catch
+        error:badarg when MemoryBytes < ?LARGEST_COPIED_BYTES -> proc_lib:translate_initial_call(Pid);
+        error:badarg -> undefined
     end.
 
 %% A row of the report, with the details that only winners get, and the reading to compare the next sweep with.

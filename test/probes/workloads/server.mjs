@@ -7,8 +7,10 @@ function grindForMs(durationMs) {
   return sum;
 }
 
+let helloCount = 0;
 const server = createServer((request, response) => {
   if (request.url === "/") {
+    helloCount++;
     response.end("hello\n");
     return;
   }
@@ -18,11 +20,7 @@ const server = createServer((request, response) => {
   else if (action === "memory") {
     globalThis.gc();
     response.end(JSON.stringify(process.memoryUsage()));
-  } else if (action === "cpu") response.end(JSON.stringify(process.cpuUsage()));
-  else if (action === "close") {
-    response.end();
-    server.close();
-    server.closeAllConnections();
-  } else response.writeHead(404).end();
+  } else if (action === "cpu") response.end(JSON.stringify({ helloCount, ...process.cpuUsage() }));
+  else response.writeHead(404).end();
 });
 server.listen(0, "127.0.0.1", () => console.log(server.address().port));

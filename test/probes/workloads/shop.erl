@@ -54,7 +54,7 @@ flood(Name, Count) ->
     Pid.
 
 spin(Name) ->
-    in_shop(Name, fun Spin() -> lists:sum(lists:seq(1, 100000)), timer:sleep(5), Spin() end).
+    in_shop(Name, fun Spin() -> true = lists:sum(lists:seq(1, 100000)) > 0, timer:sleep(5), Spin() end).
 
 hoard(Name, Cells) ->
     in_shop(Name, fun() -> List = lists:seq(1, Cells), idle(), length(List) end).
@@ -63,7 +63,7 @@ hoard(Name, Cells) ->
 hoard_binaries(Name, Megabytes) ->
     in_shop(Name, fun() ->
         Binaries = [binary:copy(<<0:8000>>, 1000) || _ <- lists:seq(1, Megabytes)],
-        [length(lists:seq(1, 100)) || _ <- lists:seq(1, 1000)],
+        [put(litter, lists:seq(1, 100)) || _ <- lists:seq(1, 1000)],
         idle(),
         length(Binaries)
     end).
