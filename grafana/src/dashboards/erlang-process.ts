@@ -96,7 +96,7 @@ export function erlangProcess(): Dashboard {
     annotations: eventAnnotations(OF_BEAM_PID).slice(0, 1),
     links: [menuLink("erlang-top", { process: SAME_PROCESS }).title("This node's top")],
     top: [
-      strip(3, identity()),
+      strip(4, identity()),
       strip(8, ...graphs()),
       strip(4, currentFunction()),
       strip(12, stackTraces()),

@@ -126,7 +126,7 @@ export function erlangTop(): Dashboard {
       menuLink("otp-applications", { process: SAME_PROCESS }),
       menuLink("process-history", { process: SAME_PROCESS }),
     ],
-    top: [strip(4, runtimePicker("beam", "erlang-top")), strip(7, ...graphs()), strip(13, processes())],
+    top: [strip(5, runtimePicker("beam", "erlang-top")), strip(7, ...graphs()), strip(13, processes())],
     sections: [
       { title: "The whole range", strips: [strip(9, leaders()), strip(7, events())] },
       {

@@ -117,8 +117,10 @@ export const swap = () =>
 export const quota = () =>
   graph({
     ...byCpu,
+    from: `${byCpu.from} WHERE cgroup_quota_cores IS NOT NULL`,
+    whenEmpty: "The collector runs under no CPU quota.",
     title: "Container CPU",
-    description: "Of the nearest cgroup around the collector that has a quota. Blank where there is none.",
+    description: "Of the nearest cgroup around the collector that has a quota.",
     unit: "share",
     lines: {
       "Quota used": "cgroup_cpu_cores / nullif(cgroup_quota_cores, 0)",
@@ -129,8 +131,10 @@ export const quota = () =>
 export const memoryLimit = () =>
   graph({
     ...byMemory,
+    from: `${byCpu.from} WHERE cgroup_memory_limit_bytes IS NOT NULL`,
+    whenEmpty: "The collector runs under no memory limit.",
     title: "Container memory",
-    description: "Of the nearest cgroup around the collector that has a memory limit. Blank where there is none.",
+    description: "Of the nearest cgroup around the collector that has a memory limit.",
     unit: "bytes",
     lines: { "Working set": "cgroup_memory_bytes" },
     limits: { Limit: "cgroup_memory_limit_bytes" },

@@ -149,7 +149,7 @@ export function nodeRuntime(): Dashboard {
     annotations: eventAnnotations(OF_PROCESS),
     links: [menuLink("process-history", { process: SAME_PROCESS })],
     top: [
-      strip(4, runtimePicker("node", "node-runtime")),
+      strip(5, runtimePicker("node", "node-runtime")),
       strip(7, ...eventLoop()),
       strip(7, ...http()),
       strip(7, heap(), heapSpaces()),

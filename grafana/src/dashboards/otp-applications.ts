@@ -73,7 +73,7 @@ export function otpApplications(): Dashboard {
     variables: runtimeVariables("beam"),
     annotations: eventAnnotations(OF_PROCESS),
     links: [menuLink("erlang-top", { process: SAME_PROCESS }).title("This node's top")],
-    top: [strip(4, runtimePicker("beam", "otp-applications")), strip(8, ...graphs()), strip(8, applications())],
+    top: [strip(5, runtimePicker("beam", "otp-applications")), strip(8, ...graphs()), strip(8, applications())],
     sections: [
       {
         title: "Function top",

@@ -14,6 +14,14 @@ const ofIt = {
 const THREAD_BEAT_S = `(SELECT 30 * interval_s FROM proctrail.hosts WHERE host = ${HOST})`;
 const NO_THREADS = "Recorded only for processes with several threads.";
 
+/** For what the kernel may keep from the collector. A graph without rows can say why it is empty. */
+function whereKnown(column: string) {
+  return {
+    from: `${ofIt.from} WHERE ${column} IS NOT NULL`,
+    whenEmpty: "Not recorded in this range. For missing privileges, see: proctrail doctor",
+  };
+}
+
 export const cpu = () =>
   graph({
     ...ofIt,
@@ -61,9 +69,9 @@ export const disk = () =>
   graph({
     ...ofIt,
     link: momentLink("io"),
+    ...whereKnown("read_bytes_per_s"),
     title: "Disk",
-    description:
-      "Storage I/O, exited children included. Blank where the collector may not read it: see proctrail doctor.",
+    description: "Storage I/O, exited children included.",
     unit: "bytesPerS",
     lines: { Read: "read_bytes_per_s", Written: "write_bytes_per_s" },
   });
@@ -71,6 +79,7 @@ export const disk = () =>
 export const tcp = () =>
   graph({
     ...ofIt,
+    ...whereKnown("tcp_sent_bytes_per_s"),
     title: "TCP",
     description: "Payload of the process's connections in the collector's network namespace.",
     unit: "bytesPerS",
@@ -81,6 +90,7 @@ export const backlog = () =>
   graph({
     ...ofIt,
     link: momentLink("backlog"),
+    ...whereKnown("backlog_bytes"),
     title: "Backlog",
     description: "Bytes in its sockets that the process has not read, and connections that it has not accepted.",
     unit: "bytes",

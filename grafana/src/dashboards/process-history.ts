@@ -116,7 +116,7 @@ export function processHistory(): Dashboard {
     variables: processVariables(busiest, "the host's busiest process"),
     annotations: eventAnnotations(OF_PROCESS),
     top: [
-      strip(3, identity()),
+      strip(4, identity()),
       { ...strip(4, command(), related()), widths: [18, 6] },
       strip(8, graphs.cpu(), graphs.memory()),
       strip(4, graphs.state()),

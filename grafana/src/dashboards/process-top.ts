@@ -91,7 +91,7 @@ export function processTop(): Dashboard {
     annotations: [...eventAnnotations(OF_HOST), momentAnnotation(MOMENT)],
     top: [
       { ...strip(7, host.cpu(), host.memory(), host.disk()), widths: [10, 7, 7] },
-      { ...strip(4, summary(), statusTable(moment(MOMENT))), widths: [10, 14] },
+      { ...strip(5, summary(), statusTable(moment(MOMENT))), widths: [10, 14] },
       strip(13, processes()),
     ],
     sections: [

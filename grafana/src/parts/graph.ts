@@ -1,9 +1,5 @@
 import * as common from "@grafana/grafana-foundation-sdk/common";
-import {
-  type DynamicConfigValue,
-  FieldColorBuilder,
-  FieldColorModeId,
-} from "@grafana/grafana-foundation-sdk/dashboard";
+import type { DynamicConfigValue } from "@grafana/grafana-foundation-sdk/dashboard";
 import { PanelBuilder } from "@grafana/grafana-foundation-sdk/timeseries";
 import type { Link } from "./links.js";
 import { type BreakdownQuery, breakdownSql, type LinesQuery, linesSql } from "./series-sql.js";
@@ -36,7 +32,7 @@ const fixedColor = (color: string): DynamicConfigValue => ({
   id: "color",
   value: { mode: "fixed", fixedColor: color },
 });
-const PEAK_STYLE = [...UNSTACKED, fixedColor("orange")];
+const PEAK_STYLE = [...UNSTACKED, fixedColor("text")];
 const LIMIT_STYLE = [
   ...UNSTACKED,
   fixedColor("red"),
@@ -73,7 +69,11 @@ function emptyGraph({
     .spanNulls(false)
     .showPoints(common.VisibilityMode.Auto)
     .pointSize(3)
-    .stacking(new common.StackingConfigBuilder().mode(stacked ? common.StackingMode.Normal : common.StackingMode.None))
+    .stacking(
+      new common.StackingConfigBuilder()
+        .group("A")
+        .mode(stacked ? common.StackingMode.Normal : common.StackingMode.None),
+    )
     .legend(new common.VizLegendOptionsBuilder().showLegend(true).displayMode(common.LegendDisplayMode.List))
     .tooltip(
       new common.VizTooltipOptionsBuilder().mode(common.TooltipDisplayMode.Multi).sort(common.SortOrder.Descending),
@@ -90,7 +90,8 @@ function emptyGraph({
       { id: "custom.axisLabel", value: name },
     ]);
   }
-  if (whenEmpty) panel.noValue(whenEmpty);
+  // Left on the lines themselves, the text would also stand for each null in a tooltip.
+  if (whenEmpty) panel.noValue(whenEmpty).overrideByFieldType("number", [{ id: "noValue", value: null }]);
   if (link) panel.overrideByFieldType("number", [{ id: "links", value: [link] }]);
   return panel;
 }
@@ -115,8 +116,6 @@ export function breakdown(
   const { seriesLink, beside, stacked } = options;
   const panel = emptyGraph(options)
     .withTarget(sqlTarget(breakdownSql(options, stacked ? "summed" : "dropped"), "time_series"))
-    // So that a name keeps its colour from one graph to the next.
-    .colorScheme(new FieldColorBuilder().mode(FieldColorModeId.PaletteClassicByName))
     .overrideByQuery("A", [
       { id: "displayName", value: `\${__field.labels.series}` },
       ...(seriesLink ? [{ id: "links", value: [seriesLink] }] : []),

@@ -49,6 +49,11 @@ export function strip(height: number, ...panels: Builder<Panel>[]): Strip {
   return { height, panels };
 }
 
+/** The SDK tucks links and annotation switches into a menu, where nobody looks for the way on. */
+function inView<Control extends { placement?: unknown }>(control: Builder<Control>): Builder<Control> {
+  return { build: () => ({ ...control.build(), placement: undefined }) };
+}
+
 export function dashboard(page: Page, options: DashboardOptions): Dashboard {
   const { description, variables, annotations, links = [], top, sections = [] } = options;
   const values: Values<Page> = page === "fleet" ? { host: undefined } : {};
@@ -60,8 +65,8 @@ export function dashboard(page: Page, options: DashboardOptions): Dashboard {
     .refresh("30s")
     .tooltip(DashboardCursorSync.Crosshair)
     .variables(variables)
-    .annotations(annotations)
-    .links([...MENU.map((target) => menuLink(target, values)), ...links]);
+    .annotations(annotations.map(inView))
+    .links([...MENU.map((target) => menuLink(target, values)), ...links].map(inView));
 
   let lastId = 0;
   const place = (strips: readonly Strip[]): Builder<Panel>[] =>

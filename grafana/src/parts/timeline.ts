@@ -26,6 +26,7 @@ export function timeline({ title, description, sql, format, mapping }: TimelineO
     .mergeValues(true)
     .showValue(common.VisibilityMode.Auto)
     .fillOpacity(70)
+    .lineWidth(1)
     .legend(new common.VizLegendOptionsBuilder().showLegend(false))
     .tooltip(new common.VizTooltipOptionsBuilder().mode(common.TooltipDisplayMode.Single));
   return format === "time_series" ? panel.displayName(`\${__field.labels.series}`) : panel;
