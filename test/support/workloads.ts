@@ -1,26 +1,11 @@
-import { type ChildProcess, type SpawnOptions, spawn, spawnSync } from "node:child_process";
+import { type ChildProcess, type SpawnOptions, spawn } from "node:child_process";
 import { mkdtempSync, readFileSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
 import { onTestFinished } from "vitest";
 
-export const isRoot = process.getuid?.() === 0;
-
-const UNSHARE = [
-  "unshare",
-  ...(isRoot ? [] : ["--map-current-user"]),
-  "--pid",
-  "--fork",
-  "--mount-proc",
-  "--kill-child",
-];
-
-/** Runs what follows it as pid 1 of a PID namespace of its own. Null where this user may not make one. */
-export const IN_PID_NAMESPACE = spawnSync(UNSHARE[0]!, [...UNSHARE.slice(1), "true"]).status === 0 ? UNSHARE : null;
-
-/** Runs what follows it as the user `nobody`, if this is root. */
-export const UNPRIVILEGED = isRoot ? ["setpriv", "--reuid=65534", "--regid=65534", "--clear-groups"] : [];
+export { IN_PID_NAMESPACE, isRoot, UNPRIVILEGED } from "./namespaces.js";
 
 /** A directory that is removed when the test ends. */
 export function scratchDirectory(): string {
@@ -56,13 +41,16 @@ export function startWorkload(command: string[], options: SpawnOptions = {}): Wo
   return { child, pid: child.pid!, exited, nextLine: async () => (await lines.next()).value };
 }
 
-/** Runs JavaScript under a process name of its own, and resolves once the code has run. It stays alive after that. */
-export async function startNode(name: string, code: string, args: string[] = []): Promise<Workload> {
+/** Runs JavaScript under a process name of its own, and resolves once it prints or has run. It stays alive. */
+export async function startNode(
+  name: string,
+  code: string,
+  args: string[] = [],
+): Promise<Workload & { firstLine: string }> {
   const script = `require("fs").writeFileSync("/proc/self/comm", ${JSON.stringify(name)});
     setInterval(() => {}, 1e6); (async () => { ${code} })().then(() => console.log("ready"));`;
   const workload = startWorkload([process.execPath, "-e", script, "--", ...args]);
-  await workload.nextLine();
-  return workload;
+  return { ...workload, firstLine: await workload.nextLine() };
 }
 
 /** The kernel's own account of a process, in seconds, read without any of the product's code. */
