@@ -61,7 +61,7 @@ export class TickWriter {
   }
 
   #send(ticks: readonly Tick[], previous: Tick | undefined): Promise<HostResult[]> {
-    const encoded = ticks.map((tick) => encodeTick(tick, newsSince(previous, tick)));
+    const encoded = ticks.map((tick, index) => encodeTick(tick, newsSince(ticks[index - 1] ?? previous, tick)));
     const values = [this.#id, ++this.#writeNumber, previous === undefined, JSON.stringify(encoded)];
     return this.#database.query<HostResult>(INGEST, values);
   }

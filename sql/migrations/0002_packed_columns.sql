@@ -28,7 +28,7 @@ LANGUAGE sql IMMUTABLE PARALLEL SAFE AS $$
 $$;
 
 CREATE FUNCTION proctrail.is_constant(items anyarray) RETURNS boolean
-LANGUAGE sql IMMUTABLE PARALLEL SAFE AS $$ SELECT items[2:] = items[:cardinality(items) - 1] $$;
+LANGUAGE sql IMMUTABLE PARALLEL SAFE AS $$ SELECT cardinality(array_remove(items, items[1])) = 0 $$;
 
 -- NULL when all samples are the same: such a value has a plain column of its own.
 CREATE FUNCTION proctrail.pack(samples bigint[], try_decimal boolean DEFAULT false) RETURNS varbit

@@ -46,7 +46,7 @@ async function maintain(database: Queryable, packAll: boolean, logger: Logger): 
   if (packedTicks > 0) await shrinkHotTable(database);
   await print(
     `Packed ${count(packedTicks, "tick")}, dropped ${count(droppedDays, "expired day")}` +
-      ` and deleted ${count(deletedRows, "expired row")}.\n`,
+      ` and deleted ${count(deletedRows, "expired row")}.`,
   );
   if (hasYielded) problems.push("Maintenance that is running elsewhere did not give way in ten minutes");
   for (const problem of problems) logger.error({ remedy: "See pg_stat_activity, and run this again." }, problem);
@@ -60,7 +60,7 @@ async function printStatus(database: Queryable): Promise<void> {
     `Raw samples  ${formatBytes(sizes.packedBytes)}, kept for ${count(rawDays, "day")}\n` +
       `Rollups      ${formatBytes(sizes.rollupBytes)}, kept for ${count(rollupDays, "day")}\n` +
       `Unpacked     ${formatBytes(sizes.hotBytes)}\n` +
-      `The rest     ${formatBytes(sizes.otherBytes)} of hosts, processes and events\n`,
+      `The rest     ${formatBytes(sizes.otherBytes)} of hosts, processes and events`,
   );
 }
 
@@ -94,7 +94,7 @@ export const command = defineCommand({
         if (!(await removeHost(database, removedHost))) {
           throw new ProctrailError(`There is no host ${quote(removedHost)}`, "The view proctrail.hosts lists them.");
         }
-        await print(`Removed ${quote(removedHost)}.\n`);
+        await print(`Removed ${quote(removedHost)}.`);
         return 0;
       }
       if (setsRetention) await setRetention(database, rawDays, rollupDays);

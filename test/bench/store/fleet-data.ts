@@ -1,0 +1,91 @@
+import type { Tick } from "../../../collector/model/tick.js";
+import type { Queryable } from "../../../collector/store/database.js";
+import { runMaintenance } from "../../../collector/store/maintenance.js";
+import { TickWriter } from "../../../collector/store/tick-writer.js";
+import { PROCESS_IDS_PER_HOST, replay } from "./replay.js";
+
+export const HOUR_MS = 3_600_000;
+export const INTERVAL_MS = 2000;
+const BATCH_TICKS = 32;
+const SLOW = { deadlineMs: HOUR_MS };
+
+/** Writes the ticks of fromMs <= ts < toMs through the real writer, in batches as large as a backlog's. */
+export async function writeRange(writer: TickWriter, next: (tsMs: number) => Tick, fromMs: number, toMs: number) {
+  for (let tsMs = fromMs; tsMs < toMs; ) {
+    const batch: Tick[] = [];
+    for (; batch.length < BATCH_TICKS && tsMs < toMs; tsMs += INTERVAL_MS) batch.push(next(tsMs));
+    await writer.write(batch);
+  }
+}
+
+export interface FleetHost {
+  readonly host: string;
+  readonly days: number;
+  readonly recording: readonly Tick[];
+}
+
+/** Copies a host's rows of one table, once for each offset in time. */
+async function copyRows(db: Queryable, table: string, where: string, values: [number, number, string[]]) {
+  const columns = await db.query<{ name: string; is_time: boolean }>(
+    `SELECT attname AS name, atttypid = 'timestamptz'::regtype AS is_time FROM pg_attribute
+     WHERE attrelid = $1::regclass AND attnum > 0 ORDER BY attnum`,
+    [`proctrail.${table}`],
+  );
+  const list = columns.map(({ name, is_time }) => {
+    if (name === "host_id") return "$2::integer";
+    if (name === "process_id") return `process_id + ($2::integer - $1::integer) * ${PROCESS_IDS_PER_HOST}`;
+    return is_time ? `${name} + shift` : name;
+  });
+  const sql = `INSERT INTO proctrail.${table} SELECT ${list} FROM unnest($3::interval[]) shift,
+    LATERAL (SELECT * FROM proctrail.${table} WHERE host_id = $1 AND ${where} AND shift IS NOT NULL OFFSET 0) original`;
+  await db.query(sql, values, SLOW);
+}
+
+/**
+ * Fills a migrated database, as its owner, with history that ends at `endMs`. Writing and packing sixty host-days
+ * would take an hour, so for each recording one hour is written and packed, and its rows are copied to the other
+ * hours and hosts. The time since the last full hour is written for every host, and packed as far as it is due.
+ */
+export async function loadFleet(db: Queryable, hosts: readonly FleetHost[], endMs = Date.now()): Promise<void> {
+  const lastHourMs = Math.floor((endMs - 60_000) / HOUR_MS) * HOUR_MS;
+  const longestDays = Math.max(...hosts.map(({ days }) => days));
+  await db.query("UPDATE proctrail.retention SET raw_days = greatest(raw_days, $1)", [Math.ceil(longestDays) + 1]);
+  for (let day = 0; day <= Math.ceil(longestDays) + 1; day++) {
+    const sql = "SELECT proctrail.create_partitions(proctrail.bucket($1, '24 hours'))";
+    await db.query(sql, [new Date(endMs - day * 24 * HOUR_MS)]);
+  }
+  const ids: number[] = [];
+  for (const { host } of hosts) {
+    const sql = "INSERT INTO proctrail.host_records (host) VALUES ($1) RETURNING host_id";
+    ids.push((await db.query<{ host_id: number }>(sql, [host]))[0]!.host_id);
+  }
+  const players = hosts.map(({ host, recording }, index) => replay(recording, host, ids[index]!));
+  const writer = new TickWriter(db);
+  const models = hosts.map(({ recording }) => hosts.findIndex((other) => other.recording === recording));
+  for (const model of new Set(models)) await writeRange(writer, players[model]!, lastHourMs - HOUR_MS, lastHourMs);
+  await runMaintenance(db);
+
+  const tables = await db.query<{ parent: string }>("SELECT parent FROM proctrail._partitioned_tables");
+  for (const [index, { days }] of hosts.entries()) {
+    const pair = [ids[models[index]!]!, ids[index]!] as const;
+    const shifts = Array.from({ length: Math.round(days * 24) }, (_, hours) => `-${hours} hours`);
+    if (models[index] === index) shifts.shift();
+    else await copyRows(db, "process_records", "true", [...pair, ["0"]]);
+    for (const table of [...tables.map(({ parent }) => parent), "event_records"]) {
+      const time = table.endsWith("_chunks") ? "block_ts" : "ts";
+      const where = `${time} >= '${new Date(lastHourMs - HOUR_MS).toISOString()}'`;
+      await copyRows(db, table, where, [...pair, shifts.toReversed()]);
+    }
+    const firstSeen = new Date(lastHourMs - Math.round(days * 24) * HOUR_MS);
+    await db.query(
+      `WITH host AS (UPDATE proctrail.host_records SET first_seen_at = $2, packed_until = $3 WHERE host_id = $1)
+       UPDATE proctrail.process_records SET first_seen_at = $2, started_at = $2 WHERE host_id = $1`,
+      [ids[index], firstSeen, new Date(lastHourMs)],
+    );
+  }
+  for (const player of players) {
+    await writeRange(writer, player, lastHourMs, endMs);
+    await runMaintenance(db);
+  }
+  await db.query("VACUUM ANALYZE", undefined, SLOW);
+}
