@@ -99,7 +99,7 @@ CROSS JOIN LATERAL (
 ) e;
 
 CREATE VIEW proctrail.events AS
-SELECT h.host, e.ts, e.kind, e.process_id, p.pid, p.name, p.app, e.message, e.detail
+SELECT h.host, e.ts, e.kind, e.process_id, p.pid, p.name, p.app, e.message, e.detail, e.received_at
 FROM proctrail.host_records h
 JOIN proctrail.event_records e ON e.host_id = h.host_id
 LEFT JOIN proctrail.process_records p ON p.host_id = e.host_id AND p.process_id = e.process_id;

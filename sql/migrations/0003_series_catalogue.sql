@@ -77,6 +77,7 @@ CROSS JOIN LATERAL (VALUES
   -- Seven digits are plenty for a mean, but for sizes, which should read the same while they do not move.
   ('rollup_declaration', '@ ' || CASE
     WHEN f.merge IN ('rate', 'level') AND f.unit NOT IN ('bytes', 'measure') THEN 'real' ELSE e.type END),
+  -- Postgres leaves out the unused columns of a union only if its branches agree in type.
   ('rollup_value', 's.@::' || CASE WHEN f.merge IN ('rate', 'level') THEN 'float8' ELSE e.type END || ' AS @'),
   ('merged', e.merged || ' AS @'),
   ('result', CASE

@@ -105,7 +105,7 @@ BEGIN
       SELECT s.resolution_s, s.ts, s.interval_s {all:rollup_value}
       FROM proctrail.{series}_rollup_records s WHERE s.host_id = h.host_id
       UNION ALL
-      SELECT resolutions.resolution_s, s.ts, s.interval_s {all:column}
+      SELECT resolutions.resolution_s, s.ts, s.interval_s {all:rollup_value}
       FROM (VALUES (300), (3600)) resolutions(resolution_s), proctrail._{series}_hot_rows s WHERE s.host_id = h.host_id
     ) s;
 

@@ -7,10 +7,10 @@ DECLARE
   is_per_process boolean := proctrail.is_per_process(series_name);
   -- The bounds on the arguments repeat what the spans say, in a form that prunes partitions while planning.
   span_rows CONSTANT text := $$
-        SELECT s.ts, s.interval_s {all:column} FROM proctrail.{series}_samples s
+        SELECT s.ts, s.interval_s {all:rollup_value} FROM proctrail.{series}_samples s
         WHERE span.resolution_s = 0 AND s.host = span.host AND s.ts >= span.from_ts AND s.ts < span.to_ts
         UNION ALL
-        SELECT s.ts, s.interval_s {all:column} FROM proctrail.{series}_rollups s
+        SELECT s.ts, s.interval_s {all:rollup_value} FROM proctrail.{series}_rollups s
         WHERE span.resolution_s > 0 AND s.resolution_s = span.resolution_s
           AND s.host = span.host AND s.ts >= span.from_ts AND s.ts < span.to_ts
           AND s.ts >= proctrail.shift(coalesce({name}.from_ts, {name}.to_ts), -3600)
@@ -20,6 +20,7 @@ DECLARE
     CREATE FUNCTION proctrail.{name}(host_name text, %1$s from_ts timestamptz, to_ts timestamptz %2$s)
     RETURNS TABLE (host text, ts timestamptz, %3$s interval_s float8, recorded_s float8 {all:declaration})
     LANGUAGE sql STABLE AS $body$
+    %9$s
     SELECT s.host, %4$s covered.interval_s, s.recorded_s {all:result}
     FROM (
       SELECT span.host, span.step, %5$s AS bucket, max(s.ts) AS ts, sum(s.interval_s) AS recorded_s
@@ -29,22 +30,21 @@ DECLARE
       WHERE %8$s
       GROUP BY 1, 2, 3 {keys:column}
     ) s
-    %9$s
+    CROSS JOIN LATERAL (SELECT %10$s AS interval_s OFFSET 0) covered
     $body$;
   $$;
   -- One object for the whole query, searched for each row. A join could be planned as a loop that sums the ticks each time.
-  coverage CONSTANT text := $$CROSS JOIN LATERAL (
-      SELECT ((
-        SELECT jsonb_object_agg(key, interval_s)
-        FROM (
-          SELECT concat(span.host, ' ', extract(epoch FROM %1$s)) AS key, sum(s.interval_s) AS interval_s
-          FROM %2$s span CROSS JOIN LATERAL (%3$s
-          ) s
-          GROUP BY 1
-        ) buckets
-      ) -> concat(s.host, ' ', extract(epoch FROM s.bucket)))::float8 AS interval_s
-      OFFSET 0
-    ) covered$$;
+  coverage CONSTANT text := $$WITH coverage AS MATERIALIZED (
+      SELECT jsonb_object_agg(concat(host, ' ', extract(epoch FROM bucket)), interval_s) AS seconds
+      FROM (
+        SELECT span.host, %1$s AS bucket, sum(s.interval_s) AS interval_s
+        FROM %2$s span CROSS JOIN LATERAL (%3$s
+        ) s
+        GROUP BY 1, 2
+      ) buckets
+    )$$;
+  covered_s CONSTANT text := $$((SELECT seconds FROM coverage) -> concat(s.host, ' ', extract(epoch FROM s.bucket)))::float8$$;
+  has_keys boolean := EXISTS (SELECT FROM proctrail.series_fields WHERE series = series_name AND merge = 'key');
   kind record;
 BEGIN
   FOR kind IN
@@ -59,9 +59,10 @@ BEGIN
       CASE WHEN is_per_process THEN 'id bigint,' END, kind.step_argument, kind.step_column, kind.time_columns,
       kind.bucket, kind.spans, span_rows,
       CASE WHEN is_per_process THEN 'id IS NULL OR s.process_id = id' ELSE 'true' END,
-      CASE WHEN EXISTS (SELECT FROM proctrail.series_fields WHERE series = series_name AND merge = 'key')
-        THEN format(coverage, kind.bucket, kind.spans, proctrail.expand('host', replace(span_rows, '{all:column}', '')))
-        ELSE 'CROSS JOIN LATERAL (SELECT s.recorded_s AS interval_s) covered' END
+      CASE WHEN has_keys THEN
+        format(coverage, kind.bucket, kind.spans, proctrail.expand('host', replace(span_rows, '{all:rollup_value}', '')))
+      END,
+      CASE WHEN has_keys THEN covered_s ELSE 's.recorded_s' END
     )), '{name}', series_name || kind.suffix);
   END LOOP;
 END

@@ -33,7 +33,7 @@ async function copyRows(db: Queryable, table: string, where: string, values: [nu
   );
   const list = columns.map(({ name, is_time }) => {
     if (name === "host_id") return "$2::integer";
-    if (name === "process_id") return `process_id + ($2::integer - $1::integer) * ${PROCESS_IDS_PER_HOST}`;
+    if (name === "process_id") return `process_id + ($2::integer - $1::integer)::bigint * ${PROCESS_IDS_PER_HOST}`;
     return is_time ? `${name} + shift` : name;
   });
   const sql = `INSERT INTO proctrail.${table} SELECT ${list} FROM unnest($3::interval[]) shift,

@@ -1,0 +1,42 @@
+// Makes the recording that the store's tests and benchmarks replay. It takes ten minutes, and needs a build:
+//   unshare --pid --fork --mount-proc --kill-child npx tsx test/bench/store/record.ts
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+import { brotliCompressSync } from "node:zlib";
+import { prepareDatabase, startPostgres } from "../../support/postgres-server.js";
+import { RECORDING_FILE } from "./recording.js";
+
+const TICKS = 300;
+const WARM_UP_TICKS = 10;
+const PROCESSES = 40;
+const APPS = `api auth billing broker cache cart catalog checkout cron export gateway images indexer ledger mailer
+  orders payments pricing proxy queue reports search session stock webhooks`.split(/\s+/);
+
+const here = (name: string) => join(import.meta.dirname, name);
+const cwd = mkdtempSync(join(tmpdir(), "proctrail-recording-"));
+const server = await startPostgres();
+await prepareDatabase(server.url);
+const start = (...args: string[]) => spawn(process.execPath, args, { cwd, stdio: "inherit" });
+const workloads = Array.from({ length: PROCESSES }, (_, number) =>
+  start(here("recording-workload.mjs"), APPS[number % APPS.length]!, `${number}`),
+);
+const collector = start(
+  here("../../../dist/cli/main.js"),
+  ...["run", "--host", "recorded", "--data-dir", "data", "--database-url", server.url, "--arguments", "none"],
+  ...["--pin", `^(${APPS.join("|")})$`, "--sink", here("recording-sink.mjs")],
+);
+await sleep((TICKS + 2 * WARM_UP_TICKS) * 2000);
+collector.kill();
+await once(collector, "exit");
+for (const workload of workloads) workload.kill();
+await server.close();
+
+const lines = readFileSync(join(cwd, "ticks.ndjson"), "utf8").trim().split("\n");
+const kept = lines.slice(WARM_UP_TICKS, WARM_UP_TICKS + TICKS);
+writeFileSync(RECORDING_FILE, brotliCompressSync(`[${kept}]`));
+rmSync(cwd, { recursive: true });
+console.log(`Recorded ${kept.length} ticks.`);

@@ -1,0 +1,10 @@
+import { readFileSync } from "node:fs";
+import { brotliDecompressSync } from "node:zlib";
+import type { Tick } from "../../../collector/model/tick.js";
+
+export const RECORDING_FILE = new URL("../../fixtures/recording.json.br", import.meta.url);
+
+/** Ten minutes that the real collector took of 40 busy processes in 25 applications; record.ts makes them anew. */
+export function loadRecording(): Tick[] {
+  return JSON.parse(brotliDecompressSync(readFileSync(RECORDING_FILE)).toString());
+}
