@@ -2,11 +2,12 @@
 -- string from which any one value can be read without touching the others. General compression cannot offer that,
 -- and it is what lets a view read one tick for the price of one tick.
 --
---   bits  32    16          8           8      64    map_length  width each
---         step  map_length  is_decimal  width  base  change map  codes
+--   bits  32    15    1        1           9           6      map_length  width each  0 or 64
+--         base  step  is_wide  is_decimal  map_length  width  change map  codes       wide base
 --
 -- The change map has a 1 for each sample that differs from the one before, and only those have a code; where nearly
--- all differ the map is left out. Code 0 is NULL, and code c is base + (c - 1) * step.
+-- all differ the map is left out. Code 0 is NULL, and code c is (base + c - 1) * step. A base that needs more than
+-- 32 bits stands at the end.
 
 CREATE AGGREGATE proctrail.bit_concat(varbit) (sfunc = pg_catalog.bitcat, stype = varbit, initcond = '');
 CREATE AGGREGATE proctrail.gcd_of(bigint) (sfunc = pg_catalog.gcd, stype = bigint);
@@ -39,6 +40,7 @@ DECLARE
   kept bigint[];
   decimals bigint[];
   is_decimal boolean := false;
+  is_wide boolean;
   base bigint;
   step bigint;
   highest bigint;
@@ -54,7 +56,7 @@ BEGIN
   INTO change_map, kept, base, highest, step
   -- The first sample is given a predecessor that differs from it.
   FROM (SELECT unnest(samples), unnest(coalesce(samples[1] # 1, 0) || samples[:sample_count - 1])) pairs(value, previous);
-  step := CASE WHEN step BETWEEN 1 AND 2147483647 THEN step ELSE 1 END;
+  step := CASE WHEN step BETWEEN 1 AND 32767 THEN step ELSE gcd(step, 16384) END;
 
   IF try_decimal AND highest / step - base / step > 4000 THEN
     SELECT array_agg(code), bool_and(proctrail.from_decimal_code(code) = value) INTO decimals, is_decimal
@@ -68,7 +70,7 @@ BEGIN
   END IF;
 
   width := 65 - position(B'1' IN ((highest - base) / step + 1)::bit(64));
-  IF (sample_count - cardinality(kept)) * width <= sample_count THEN
+  IF (sample_count - cardinality(kept)) * width <= sample_count OR sample_count > 511 THEN
     change_map := B'';
     kept := CASE WHEN is_decimal
       THEN ARRAY(SELECT proctrail.to_decimal_code(value) FROM (SELECT unnest(samples)) s(value)) ELSE samples END;
@@ -76,8 +78,11 @@ BEGIN
 
   SELECT proctrail.bit_concat(pg_catalog.bit(coalesce((value - base) / step + 1, 0), width)) INTO codes
   FROM (SELECT unnest(kept)) k(value);
-  RETURN step::bit(32) || length(change_map)::bit(16) || is_decimal::integer::bit(8) || width::bit(8)
-    || base::bit(64) || change_map || codes;
+  base := base / step;
+  is_wide := abs(base) > 2147483647;
+  RETURN base::bit(32) || step::bit(15) || is_wide::integer::bit(1) || is_decimal::integer::bit(1)
+    || length(change_map)::bit(9) || width::bit(6) || change_map || codes
+    || CASE WHEN is_wide THEN base::bit(64)::varbit ELSE B'' END;
 END
 $$;
 
@@ -87,13 +92,14 @@ CREATE FUNCTION proctrail.unpack(packed varbit, n integer) RETURNS bigint
 LANGUAGE plpgsql IMMUTABLE STRICT PARALLEL SAFE COST 1 AS $$
 DECLARE
   head bigint := substring(packed, 1, 64)::bigint;
-  code bigint := substring(packed,
-    (129 + (head >> 16 & 65535)
-      + (head & 255) * (CASE WHEN head >> 16 & 65535 = 0 THEN n ELSE bit_count(substring(packed, 129, n)) END - 1))::integer,
-    (head & 255)::integer)::bigint;
+  value bigint := (head >> 17 & 32767) * (
+    CASE WHEN head & 65536 = 0 THEN head >> 32 ELSE substring(packed, length(packed) - 63)::bigint END - 1
+    + nullif(substring(packed,
+      (65 + (head >> 6 & 511)
+        + (head & 63) * (CASE WHEN head >> 6 & 511 = 0 THEN n ELSE bit_count(substring(packed, 65, n)) END - 1))::integer,
+      (head & 63)::integer)::bigint, 0));
 BEGIN
-  code := substring(packed, 65, 64)::bigint + (nullif(code, 0) - 1) * (head >> 32);
-  RETURN CASE WHEN head & 256 = 0 THEN code ELSE proctrail.from_decimal_code(code) END;
+  RETURN CASE WHEN head & 32768 = 0 THEN value ELSE proctrail.from_decimal_code(value) END;
 END
 $$;
 

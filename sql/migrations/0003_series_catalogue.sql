@@ -15,6 +15,8 @@ CREATE TABLE proctrail.series_fields (
   unit text NOT NULL,
   merge text NOT NULL CHECK (merge IN ('key', 'rate', 'level', 'sum', 'last', 'peak')),
   peak_of text CHECK ((peak_of IS NOT NULL) = (merge = 'peak')),
+  -- A field that nearly follows from others is packed as its distance from this sum, in which [x] is field x.
+  estimate text,
   PRIMARY KEY (series, position)
 );
 
@@ -38,7 +40,8 @@ CROSS JOIN LATERAL (SELECT
     WHEN 'text' THEN 'c.@[coalesce(proctrail.unpack(c.@_bits, n), 1)]'
     WHEN 'measure' THEN 'CASE WHEN c.@_scale IS NULL THEN c.@[coalesce(proctrail.unpack(c.@_bits, n), 1)]
       ELSE proctrail.unpack(c.@_bits, n) / c.@_scale END'
-    ELSE 'coalesce(c.@, proctrail.unpack(c.@_bits, n))'
+    ELSE format('(coalesce(c.@, proctrail.unpack(c.@_bits, n))%s)',
+      ' + ' || regexp_replace(f.estimate, '\[(\w+)\]', 'coalesce(c.\1, proctrail.unpack(c.\1_bits, n), 0)', 'g'))
   END AS unpacked,
   CASE f.merge
     WHEN 'rate' THEN 'sum(s.@ * s.interval_s) / sum(s.interval_s)'
@@ -61,7 +64,8 @@ CROSS JOIN LATERAL (VALUES
   ('chunk_varying_declaration', CASE f.unit WHEN 'text' THEN '@ text[], ' WHEN 'measure' THEN '@ float8[], ' ELSE '' END
     || '@_bits varbit'),
   ('chunk_columns', '@, @_bits' || CASE WHEN f.unit = 'measure' THEN ', @_scale' ELSE '' END),
-  ('gathered', CASE WHEN f.unit = 'measure' THEN 'array_agg(r.@::float8) AS @' ELSE 'array_agg(r.@) AS @' END),
+  ('gathered', format('array_agg(r.@%s%s) AS @', CASE WHEN f.unit = 'measure' THEN '::float8' END,
+    ' - (' || regexp_replace(f.estimate, '\[(\w+)\]', 'coalesce(r.\1, 0)', 'g') || ')')),
   ('packed', CASE f.unit
     WHEN 'text' THEN 'proctrail.distinct_items(@), proctrail.pack_positions(@)'
     WHEN 'measure' THEN 'CASE WHEN proctrail.exact_scale(@) IS NULL THEN proctrail.distinct_items(@) END,

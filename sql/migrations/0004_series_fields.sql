@@ -169,3 +169,8 @@ INSERT INTO proctrail.series_fields VALUES
   ('beam_process', 15, 'heap_bytes', 'bytes', 'level', NULL),
   ('beam_process', 16, 'total_heap_bytes', 'bytes', 'level', NULL),
   ('beam_process', 17, 'binary_bytes', 'bytes', 'level', NULL);
+
+UPDATE proctrail.series_fields SET estimate = '[cpu_cores] - [system_cpu_cores]'
+WHERE series = 'process' AND name = 'user_cpu_cores';
+UPDATE proctrail.series_fields SET estimate = '[rss_bytes] - [file_bytes] - [shared_bytes]'
+WHERE series = 'process' AND name = 'anon_bytes';

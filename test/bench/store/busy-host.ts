@@ -77,7 +77,8 @@ export function busyHost(): Tick[] {
       });
     });
     const cpuCores = total(processSamples, "cpuCores") + total(processSamples, "childCpuCores");
-    const moving = (fields: string, mean: number) => Object.fromEntries(fields.split(" ").map((f) => [f, around(mean)]));
+    const moving = (fields: string, mean: number) =>
+      Object.fromEntries(fields.split(" ").map((f) => [f, around(mean)]));
     const threaded = index % 5 === 0 ? processes.slice(0, 10) : [];
     return make.makeTick({
       intervalS: 2 + Math.round(around(2) - 2) / 1000,

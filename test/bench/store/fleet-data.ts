@@ -2,6 +2,8 @@ import type { Tick } from "../../../collector/model/tick.js";
 import type { Queryable } from "../../../collector/store/database.js";
 import { runMaintenance } from "../../../collector/store/maintenance.js";
 import { TickWriter } from "../../../collector/store/tick-writer.js";
+import { withProbeRows } from "./probe-rows.js";
+import { loadRecording } from "./recording.js";
 import { PROCESS_IDS_PER_HOST, replay } from "./replay.js";
 
 export const HOUR_MS = 3_600_000;
@@ -22,6 +24,13 @@ export interface FleetHost {
   readonly host: string;
   readonly days: number;
   readonly recording: readonly Tick[];
+}
+
+/** One host of ten days, which also has probes, beside fifty of one day. */
+export function benchmarkFleet(): FleetHost[] {
+  const recording = loadRecording();
+  const others = Array.from({ length: 50 }, (_, index) => ({ host: `host-${index + 1}`, days: 1, recording }));
+  return [{ host: "ten-days", days: 10, recording: withProbeRows(recording) }, ...others];
 }
 
 /** Copies a host's rows of one table, once for each offset in time. */

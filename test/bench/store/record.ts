@@ -12,9 +12,10 @@ import { RECORDING_FILE } from "./recording.js";
 
 const TICKS = 300;
 const WARM_UP_TICKS = 10;
-const PROCESSES = 40;
-const APPS = `api auth billing broker cache cart catalog checkout cron export gateway images indexer ledger mailer
-  orders payments pricing proxy queue reports search session stock webhooks`.split(/\s+/);
+// With the collector, Postgres and this script, that makes about 40 processes in 25 applications.
+const PROCESSES = 33;
+const APPS = `api auth billing broker cache cart checkout export gateway images indexer ledger mailer orders proxy
+  queue search`.split(/\s+/);
 
 const here = (name: string) => join(import.meta.dirname, name);
 const cwd = mkdtempSync(join(tmpdir(), "proctrail-recording-"));
@@ -27,16 +28,17 @@ const workloads = Array.from({ length: PROCESSES }, (_, number) =>
 const collector = start(
   here("../../../dist/cli/main.js"),
   ...["run", "--host", "recorded", "--data-dir", "data", "--database-url", server.url, "--arguments", "none"],
-  ...["--pin", `^(${APPS.join("|")})$`, "--sink", here("recording-sink.mjs")],
+  ...["--pin", `^(${APPS.join("|")})$`, "--cpu-budget", "off", "--sink", here("recording-sink.mjs")],
 );
-await sleep((TICKS + 2 * WARM_UP_TICKS) * 2000);
+const readLines = () => readFileSync(join(cwd, "ticks.ndjson"), "utf8").split("\n");
+await sleep(TICKS * 2000);
+while (readLines().length <= WARM_UP_TICKS + TICKS) await sleep(5000);
 collector.kill();
 await once(collector, "exit");
 for (const workload of workloads) workload.kill();
 await server.close();
 
-const lines = readFileSync(join(cwd, "ticks.ndjson"), "utf8").trim().split("\n");
-const kept = lines.slice(WARM_UP_TICKS, WARM_UP_TICKS + TICKS);
+const kept = readLines().slice(WARM_UP_TICKS, WARM_UP_TICKS + TICKS);
 writeFileSync(RECORDING_FILE, brotliCompressSync(`[${kept}]`));
 rmSync(cwd, { recursive: true });
 console.log(`Recorded ${kept.length} ticks.`);

@@ -26,5 +26,5 @@ for (;;) {
   const bytes = Buffer.alloc(Math.ceil(Math.random() * 100_000));
   if (file !== null) writeSync(file, bytes, 0, bytes.length, Math.floor(Math.random() * 2e7));
   socket?.write(bytes);
-  if (number % 10 === 0 && Math.random() < 0.1) spawn("sleep", [`${Math.random() * 6}`], { stdio: "ignore" });
+  if (number === 0 && Math.random() < 0.005) spawn("sleep", [`${Math.random() * 6}`], { stdio: "ignore" });
 }

@@ -4,7 +4,7 @@ import type { Tick } from "../../../collector/model/tick.js";
 
 export const RECORDING_FILE = new URL("../../fixtures/recording.json.br", import.meta.url);
 
-/** Ten minutes that the real collector took of 40 busy processes in 25 applications; record.ts makes them anew. */
+/** Ten minutes that the real collector took of about 40 busy processes in 25 applications. See record.ts. */
 export function loadRecording(): Tick[] {
   return JSON.parse(brotliDecompressSync(readFileSync(RECORDING_FILE)).toString());
 }

@@ -39,6 +39,7 @@ export function replay(recording: readonly Tick[], host: string, hostNumber: num
       origin,
       sequence,
       tsMs,
+      intervalS: 2 + Math.round(4 * random() - 2) / 1000,
       processes: source.processes.map((info) => ({
         ...info,
         processId: rename(info.processId),
