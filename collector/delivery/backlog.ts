@@ -6,8 +6,9 @@ import { encodeRecord, type TickRecord } from "./record.js";
 import type { ShedAccount } from "./shed-account.js";
 import { Spool, type SpoolSettings } from "./spool.js";
 
-/** The rest of the bound is for the work on them: decoded ticks, copies of chunks, and the garbage of both. */
-const RECORD_SHARE_OF_BUFFER = 0.5;
+/** What merging adds to resident memory, whatever the bound: compiled code, and garbage that V8 has yet to collect. */
+const WORKING_BYTES = 9 * 2 ** 20;
+const MIN_RECORD_SHARE = 1 / 4;
 
 export interface BacklogSettings {
   readonly bufferBytes: number;
@@ -33,7 +34,8 @@ export class Backlog {
 
   /** `onChange` is called when `offer` or `isEmpty` may have a new answer. */
   constructor({ bufferBytes, spool }: BacklogSettings, account: ShedAccount, onChange: () => void) {
-    this.#memory = new ChunkQueue(new MemoryStore(), bufferBytes * RECORD_SHARE_OF_BUFFER, account);
+    const recordBytes = Math.max(bufferBytes * MIN_RECORD_SHARE, bufferBytes * 0.9 - WORKING_BYTES);
+    this.#memory = new ChunkQueue(new MemoryStore(), recordBytes, account);
     this.#spool = spool && new Spool(spool, this.#memory, (record) => this.#keepInMemory(record), account, onChange);
     this.#onChange = onChange;
   }

@@ -9,9 +9,10 @@ import {
   parseChunkName,
   sortOut,
 } from "./chunk.js";
+import { trimHeap } from "./heap-trimmer.js";
 import { joinRecords, parseRecords, type TickRecord } from "./record.js";
 import { planShedding, type ShedPlan } from "./shed-plan.js";
-import { coarsen, dropOldest } from "./shedding.js";
+import { Coarsener, dropOldest } from "./shedding.js";
 
 const MAX_CHUNK_BYTES = 256 * 1024;
 const MAX_READ_FAILURES = 3;
@@ -49,6 +50,7 @@ export class ChunkQueue {
   readonly #limitBytes: number;
   readonly #chunkBytes: number;
   readonly #listener: QueueListener;
+  readonly #coarsener = new Coarsener();
   // New ticks have a lane of their own, so that they never wait for a merge.
   readonly #appending = lane();
   readonly #upkeep = lane();
@@ -60,7 +62,7 @@ export class ChunkQueue {
   constructor(store: ChunkStore, limitBytes: number, listener: QueueListener) {
     this.#store = store;
     this.#limitBytes = limitBytes;
-    this.#chunkBytes = Math.min(MAX_CHUNK_BYTES, limitBytes / 64);
+    this.#chunkBytes = Math.min(MAX_CHUNK_BYTES, limitBytes / 128);
     this.#listener = listener;
   }
 
@@ -146,8 +148,10 @@ export class ChunkQueue {
     return this.#upkeep(async () => {
       await this.#removeObsolete();
       const plan = this.isOverLimit ? planShedding(this.chunks, this.#chunkBytes) : null;
-      if (plan) await this.#carryOut(plan);
-      return plan !== null;
+      if (!plan) return false;
+      await this.#carryOut(plan);
+      trimHeap();
+      return true;
     });
   }
 
@@ -182,7 +186,9 @@ export class ChunkQueue {
     }
     // Damage may have left fewer records than the plan counted on.
     const drops = dropCount > 0 && dropCount < records.length;
-    const shed = drops ? await dropOldest(records, dropCount, this.#limitBytes / 2) : await coarsen(records, level);
+    const shed = drops
+      ? await dropOldest(records, dropCount, this.#limitBytes / 2)
+      : await this.#coarsener.coarsen(records, level);
     const [oldest, newest] = [sources[0] as Chunk, sources.at(-1) as Chunk];
     const result = emptyChunk({ first: oldest.first, last: newest.last, level, isOffered: false });
     countRecords(result, shed.records);

@@ -1,90 +1,89 @@
 import type { Field, Series } from "../model/fields.js";
 import { roundAverage } from "../model/units.js";
-
-export type Row = Record<string, number | string | null>;
-
-/** The running totals of one row over the ticks that are being merged. */
-export class RowTotals {
-  /** How long the row was present. */
-  presentS = 0;
-  readonly #keys: Row = {};
-  readonly #fields: [string, Field][];
-  readonly #values: (number | string | null)[];
-  readonly #knownS: number[];
-
-  constructor(fields: [string, Field][], keyNames: readonly string[], row: Row) {
-    for (const name of keyNames) this.#keys[name] = row[name] ?? null;
-    this.#fields = fields;
-    this.#values = fields.map(() => null);
-    this.#knownS = fields.map(() => 0);
-  }
-
-  add(row: Row, intervalS: number): void {
-    this.presentS += intervalS;
-    this.#fields.forEach(([name, field], index) => {
-      const value = row[name] ?? (field.merge === "peak" ? row[field.of] : null) ?? null;
-      if (value === null) return;
-      const total = this.#values[index] as number | null;
-      (this.#knownS[index] as number) += intervalS;
-      if (field.merge === "last") this.#values[index] = value;
-      else if (field.merge === "peak") this.#values[index] = Math.max(total ?? -Infinity, value as number);
-      else this.#values[index] = (total ?? 0) + (value as number) * (field.merge === "sum" ? 1 : intervalS);
-    });
-  }
-
-  /** The merged row, for a tick of `intervalS` in all. */
-  toRow(intervalS: number): Row {
-    const row = { ...this.#keys };
-    this.#fields.forEach(([name, field], index) => {
-      const total = this.#values[index] ?? null;
-      if (total === null || (field.merge !== "rate" && field.merge !== "level")) row[name] = total;
-      else {
-        const overS = field.merge === "rate" ? intervalS : (this.#knownS[index] as number);
-        row[name] = roundAverage(field.unit, (total as number) / overS);
-      }
-    });
-    return row;
-  }
-}
-
-/** The running totals of all rows of one series. */
-export class SeriesTotals {
-  /** The most rows that one of the ticks had. */
-  largestCount = 0;
-  readonly #keyNames: string[];
-  readonly #fields: [string, Field][];
-  readonly #byKey = new Map<string, RowTotals>();
-
-  constructor(series: Series) {
-    this.#keyNames = Object.keys(series.keys);
-    this.#fields = Object.entries(series.fields);
-  }
-
-  add(rows: readonly Row[], intervalS: number): void {
-    this.largestCount = Math.max(this.largestCount, rows.length);
-    for (const row of rows) {
-      const key = this.#keyNames.map((name) => row[name]).join("\0");
-      let totals = this.#byKey.get(key);
-      if (!totals) {
-        totals = new RowTotals(this.#fields, this.#keyNames, row);
-        this.#byKey.set(key, totals);
-      }
-      totals.add(row, intervalS);
-    }
-  }
-
-  toRows(intervalS: number): MergedRow[] {
-    return [...this.#byKey.values()].map((totals) => ({
-      row: totals.toRow(intervalS),
-      presentShare: totals.presentS / intervalS,
-    }));
-  }
-}
+import { emptyRowOf, type Row } from "./row.js";
 
 export interface MergedRow {
   readonly row: Row;
   /** The share of the merged time in which the row was present. */
   readonly presentShare: number;
+}
+
+/** The running totals of one row. They live long enough to be promoted, so their numbers are kept unboxed. */
+interface RowTotals {
+  /** Holds the keys, and the fields that merge as `last`. */
+  readonly row: Row;
+  readonly totals: number[];
+  readonly knownS: number[];
+  presentS: number;
+}
+
+/** The running totals of all rows of one series, over the ticks that are being merged. */
+export class SeriesTotals {
+  /** The most rows that one of the ticks had. */
+  largestCount = 0;
+  readonly #keyNames: string[];
+  readonly #fields: (Field & { name: string })[];
+  readonly #emptyRow: Row;
+  readonly #zeros: number[];
+  readonly #byKey = new Map<unknown, RowTotals>();
+
+  constructor(series: Series) {
+    this.#keyNames = Object.keys(series.keys);
+    this.#fields = Object.entries(series.fields).map(([name, field]) => ({ name, ...field }));
+    this.#emptyRow = emptyRowOf([...this.#keyNames, ...Object.keys(series.fields)]);
+    // A negative zero makes it an array of doubles from the start.
+    this.#zeros = this.#fields.map(() => -0);
+  }
+
+  add(rows: readonly Row[], intervalS: number): void {
+    this.largestCount = Math.max(this.largestCount, rows.length);
+    for (const row of rows) {
+      const sums = this.#totalsOf(row);
+      const { totals, knownS } = sums;
+      sums.presentS += intervalS;
+      this.#fields.forEach((field, index) => {
+        const value = row[field.name] ?? (field.merge === "peak" ? row[field.of] : null) ?? null;
+        if (value === null) return;
+        const total = totals[index] as number;
+        if (field.merge === "last") sums.row[field.name] = value;
+        else if (field.merge !== "peak")
+          totals[index] = total + (value as number) * (field.merge === "sum" ? 1 : intervalS);
+        else if (knownS[index] === 0 || (value as number) > total) totals[index] = value as number;
+        (knownS[index] as number) += intervalS;
+      });
+    }
+  }
+
+  /** The merged rows for a tick of `intervalS` in all, after which the totals start afresh. `adjust` precedes rounding. */
+  take(intervalS: number, adjust?: (name: string, average: number, row: Row) => number): MergedRow[] {
+    const merged = [...this.#byKey.values()].map(({ row, totals, knownS, presentS }) => {
+      this.#fields.forEach((field, index) => {
+        if (field.merge === "last" || knownS[index] === 0) return;
+        const total = totals[index] as number;
+        if (field.merge === "peak" || field.merge === "sum") row[field.name] = total;
+        else {
+          const average = total / (field.merge === "rate" ? intervalS : (knownS[index] as number));
+          row[field.name] = roundAverage(field.unit, adjust?.(field.name, average, row) ?? average);
+        }
+      });
+      return { row, presentShare: presentS / intervalS };
+    });
+    this.#byKey.clear();
+    this.largestCount = 0;
+    return merged;
+  }
+
+  #totalsOf(row: Row): RowTotals {
+    const names = this.#keyNames;
+    const key = names.length === 1 ? row[names[0] as string] : names.map((name) => row[name]).join("\0");
+    let totals = this.#byKey.get(key);
+    if (!totals) {
+      totals = { row: { ...this.#emptyRow }, totals: this.#zeros.slice(), knownS: this.#zeros.slice(), presentS: 0 };
+      for (const name of names) totals.row[name] = row[name] ?? null;
+      this.#byKey.set(key, totals);
+    }
+    return totals;
+  }
 }
 
 /**

@@ -7,7 +7,9 @@ import {
   type Tick,
   type TickEvent,
 } from "../model/tick.js";
-import { foldRows, leadingRows, type MergedRow, type Row, SeriesTotals } from "./merge-rows.js";
+import { roundAverage } from "../model/units.js";
+import { foldRows, leadingRows, type MergedRow, SeriesTotals } from "./merge-rows.js";
+import type { Row } from "./row.js";
 
 type KeyedName = keyof KeyedRows;
 type RowCap<Name extends KeyedName> = { rows: number; rankedBy: (keyof KeyedRows[Name][number] & string)[] };
@@ -36,6 +38,7 @@ const ROW_CAPS: { [Name in KeyedName]: RowCap<Name> } = {
 };
 
 const MAX_ENDED_PROCESSES = 1000;
+const MAX_REMAINDERS = 2000;
 const KEYED_NAMES = Object.keys(KEYED_SERIES) as KeyedName[];
 const SINGLE_NAMES = Object.keys(SINGLE_ROW_SERIES) as (keyof typeof SINGLE_ROW_SERIES)[];
 
@@ -48,9 +51,8 @@ export function processesOf(tick: Tick, known: Iterable<ProcessInfo>): ProcessIn
   return [...ended.slice(-MAX_ENDED_PROCESSES), ...infos.filter((info) => referred.has(info.processId))];
 }
 
-function cappedRows(name: KeyedName, totals: SeriesTotals, intervalS: number): Row[] {
-  const rows = totals.toRows(intervalS);
-  const count = Math.max(ROW_CAPS[name].rows, totals.largestCount);
+function cappedRows(name: KeyedName, rows: MergedRow[], largestCount: number): Row[] {
+  const count = Math.max(ROW_CAPS[name].rows, largestCount);
   const plain = (merged: Iterable<MergedRow>) => [...merged].map(({ row }) => row);
   if (name !== "appSamples" || rows.length <= count) return plain(leadingRows(rows, ROW_CAPS[name].rankedBy, count));
   // The applications must still add up to the host.
@@ -65,20 +67,22 @@ function cappedRows(name: KeyedName, totals: SeriesTotals, intervalS: number): R
  * sampled stays uncounted. It takes the place of the newest: that one's origin, sequence and time.
  */
 export class TickMerger {
-  #newest: Tick | null = null;
+  #newest: Pick<Tick, "origin" | "sequence" | "tsMs"> | null = null;
   #tickCount = 0;
   #intervalMs = 0;
   readonly #events: TickEvent[] = [];
   readonly #processes = new Map<number, ProcessInfo>();
   readonly #single = SINGLE_NAMES.map((name) => ({ name, totals: new SeriesTotals(SINGLE_ROW_SERIES[name]) }));
   readonly #keyed = KEYED_NAMES.map((name) => ({ name, totals: new SeriesTotals(KEYED_SERIES[name]) }));
+  /** By application, the CPU-seconds that rounding left out of the last merged tick. */
+  readonly #remaindersS = new Map<unknown, number>();
 
   accepts(tick: Tick): boolean {
     return this.#newest === null || this.#newest.origin.host === tick.origin.host;
   }
 
   add(tick: Tick): void {
-    this.#newest = tick;
+    this.#newest = { origin: tick.origin, sequence: tick.sequence, tsMs: tick.tsMs };
     this.#tickCount += tick.tickCount;
     this.#intervalMs += Math.round(tick.intervalS * 1000);
     for (const event of tick.events) this.#events.push(event);
@@ -87,18 +91,35 @@ export class TickMerger {
     for (const { name, totals } of this.#keyed) totals.add(tick[name], tick.intervalS);
   }
 
-  toTick(): Tick {
-    if (!this.#newest) throw new Error("There is no tick to merge");
+  /** The merged tick, after which the merger starts afresh. */
+  take(): Tick {
     const intervalS = this.#intervalMs / 1000;
-    const tick: Tick = {
-      ...this.#newest,
-      tickCount: this.#tickCount,
-      intervalS,
-      events: this.#events,
-      ...Object.fromEntries(this.#single.map(({ name, totals }) => [name, totals.toRows(intervalS)[0]?.row])),
-      ...Object.fromEntries(this.#keyed.map(({ name, totals }) => [name, cappedRows(name, totals, intervalS)])),
-    };
+    const head = { ...this.#newest, tickCount: this.#tickCount, intervalS, events: this.#events.splice(0) };
+    const rows: Record<string, Row | Row[] | undefined> = {};
+    for (const { name, totals } of this.#single) rows[name] = totals.take(intervalS)[0]?.row;
+    const carry = (field: string, average: number, row: Row) =>
+      field === "cpuCores" ? this.#withRemainder(row.app, average, intervalS) : average;
+    for (const { name, totals } of this.#keyed) {
+      const { largestCount } = totals;
+      rows[name] = cappedRows(name, totals.take(intervalS, name === "appSamples" ? carry : undefined), largestCount);
+    }
+    const tick = { ...head, ...rows } as Tick;
     tick.processes = processesOf(tick, this.#processes.values());
+    this.#processes.clear();
+    this.#newest = null;
+    this.#tickCount = this.#intervalMs = 0;
     return tick;
+  }
+
+  /**
+   * A daemon that wakes once in five minutes averages about the smallest CPU that can be stored. Rounded the same way
+   * each time, its total would be off by a third; so what one tick rounds away is added to the next.
+   */
+  #withRemainder(app: unknown, cores: number, intervalS: number): number {
+    if (cores === 0) return 0;
+    const owed = Math.max(0, cores + (this.#remaindersS.get(app) ?? 0) / intervalS);
+    if (this.#remaindersS.size >= MAX_REMAINDERS) this.#remaindersS.clear();
+    this.#remaindersS.set(app, (owed - (roundAverage("cores", owed) as number)) * intervalS);
+    return owed;
   }
 }

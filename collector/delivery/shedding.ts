@@ -1,4 +1,4 @@
-import type { ProcessInfo, TickEvent } from "../model/tick.js";
+import type { ProcessInfo, Tick, TickEvent } from "../model/tick.js";
 import { processesOf, TickMerger } from "./merge-ticks.js";
 import { decodeRecord, encodeRecord, type TickRecord } from "./record.js";
 import { droppedEvent, isShedEvent } from "./shed-events.js";
@@ -42,28 +42,36 @@ function groupsOf(records: readonly TickRecord[], widthMs: number): TickRecord[]
   return groups;
 }
 
-/** Merges records to the resolution of `level`, one per turn of the event loop. */
-export async function coarsen(records: readonly TickRecord[], level: number): Promise<Shed> {
-  const merged: TickRecord[] = [];
-  for (const group of groupsOf(records, (LEVEL_WIDTHS_S[level] as number) * 1000)) {
-    if (group.length === 1) {
-      merged.push(...group);
-      continue;
-    }
-    let merger = new TickMerger();
-    for (const record of group) {
-      await yieldToSampler();
-      const tick = decodeRecord(record);
-      if (!merger.accepts(tick)) {
-        merged.push(encodeRecord(merger.toTick()));
-        merger = new TickMerger();
-      }
+/** Merges records to the resolution of a level, one per turn of the event loop. One call at a time. */
+export class Coarsener {
+  // Each level has its own, since a remainder of rounding suits only ticks of the length that left it.
+  readonly #mergers = new Map<number, TickMerger>();
+
+  async coarsen(records: readonly TickRecord[], level: number): Promise<Shed> {
+    // Taken out meanwhile, so that after a failure no half-merged tick is left in it.
+    const merger = this.#mergers.get(level) ?? new TickMerger();
+    this.#mergers.delete(level);
+    const merged: TickRecord[] = [];
+    const finish = () => merged.push(encodeRecord(merger.take()));
+    const add = (tick: Tick) => {
+      if (!merger.accepts(tick)) finish();
       merger.add(tick);
+    };
+    for (const group of groupsOf(records, (LEVEL_WIDTHS_S[level] as number) * 1000)) {
+      if (group.length === 1) {
+        merged.push(...group);
+        continue;
+      }
+      for (const record of group) {
+        await yieldToSampler();
+        add(decodeRecord(record));
+      }
+      finish();
     }
-    merged.push(encodeRecord(merger.toTick()));
+    this.#mergers.set(level, merger);
+    const countWhole = (list: readonly TickRecord[]) => list.filter((record) => record.tickCount === 1).length;
+    return { records: merged, tickCount: countWhole(records) - countWhole(merged) };
   }
-  const countWhole = (list: readonly TickRecord[]) => list.filter((record) => record.tickCount === 1).length;
-  return { records: merged, tickCount: countWhole(records) - countWhole(merged) };
 }
 
 /**

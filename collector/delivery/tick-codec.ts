@@ -1,12 +1,12 @@
 import { deflateRawSync, inflateRawSync } from "node:zlib";
 import type { Series } from "../model/fields.js";
 import { KEYED_SERIES, type ProcessInfo, SINGLE_ROW_SERIES, type Tick } from "../model/tick.js";
+import { emptyRowOf, type Row } from "./row.js";
 
 // A tick is stored as JSON with its rows turned into named columns. The names make it readable by later releases:
 // a column that is missing reads as null, a series that is missing as empty, and what is unknown is passed over.
 
-type Row = Record<string, unknown>;
-type Columns = Record<string, unknown[]>;
+type Columns = Record<string, Row[string][]>;
 
 const PROCESS_INFO_FIELDS = Object.keys({
   processId: true,
@@ -29,9 +29,7 @@ interface Table {
 }
 
 function table(property: string, isSingle: boolean, names: string[]): Table {
-  // Parsed JSON has a fast hidden class however many fields there are, and copies of it share that.
-  const emptyRow = JSON.parse(JSON.stringify(Object.fromEntries(names.map((name) => [name, null]))));
-  return { property, isSingle, emptyRow };
+  return { property, isSingle, emptyRow: emptyRowOf(names) };
 }
 
 const namesOf = (series: Series): string[] => [...Object.keys(series.keys), ...Object.keys(series.fields)];
@@ -48,7 +46,7 @@ const DEFLATE_OPTIONS = { level: 4, memLevel: 6, windowBits: 14, chunkSize: 4096
 function toColumns(rows: readonly Row[], emptyRow: Row): Columns {
   const columns: Columns = {};
   for (const name in emptyRow) {
-    if (rows.some((row) => row[name] !== null)) columns[name] = rows.map((row) => row[name]);
+    if (rows.some((row) => row[name] !== null)) columns[name] = rows.map((row) => row[name] ?? null);
   }
   return columns;
 }
@@ -64,7 +62,7 @@ function toRows(columns: Columns, emptyRow: Row): Row[] {
 }
 
 export function compressTick(tick: Tick): Buffer {
-  const stored: Row = { ...tick };
+  const stored: Record<string, unknown> = { ...tick };
   for (const { property, isSingle, emptyRow } of TABLES) {
     stored[property] = toColumns((isSingle ? [stored[property]] : stored[property]) as Row[], emptyRow);
   }
@@ -74,7 +72,7 @@ export function compressTick(tick: Tick): Buffer {
 export function expandTick(payload: Buffer): Tick {
   const stored = JSON.parse(inflateRawSync(payload, { chunkSize: 4096 }).toString());
   const { origin, sequence, tickCount, tsMs, intervalS, events } = stored;
-  const tick: Row = { origin, sequence, tickCount, tsMs, intervalS, events };
+  const tick: Record<string, unknown> = { origin, sequence, tickCount, tsMs, intervalS, events };
   for (const { property, isSingle, emptyRow } of TABLES) {
     const rows = toRows(stored[property] ?? {}, emptyRow);
     tick[property] = isSingle ? (rows[0] ?? { ...emptyRow }) : rows;

@@ -1,5 +1,6 @@
 import { createSocket, type Socket } from "node:dgram";
 import { lookup } from "node:dns/promises";
+import type { Row } from "../delivery/row.js";
 import type { Sink } from "../delivery/sink.js";
 import { columnName, type Series } from "../model/fields.js";
 import { APP_SERIES } from "../model/series/app.js";
@@ -12,8 +13,6 @@ const MAX_PACKET_BYTES = 1432;
 const MAX_TAG_LENGTH = 200;
 const MAX_EVENT_LENGTH = 250;
 const RESOLVE_EVERY_MS = 60_000;
-
-type Row = Readonly<Record<string, number | string | null>>;
 
 function lineMaker(prefix: string, series: Series): (row: Row, tags: string) => string[] {
   const metrics = Object.entries(series.fields)

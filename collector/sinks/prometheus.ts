@@ -1,3 +1,4 @@
+import type { Row } from "../delivery/row.js";
 import type { Sink } from "../delivery/sink.js";
 import { columnName, type Series } from "../model/fields.js";
 import { APP_SERIES } from "../model/series/app.js";
@@ -5,7 +6,6 @@ import { COLLECTOR_SERIES } from "../model/series/collector.js";
 import { HOST_SERIES } from "../model/series/host.js";
 import type { Tick } from "../model/tick.js";
 
-type Row = Readonly<Record<string, number | string | null>>;
 type Labels = Record<string, string>;
 
 /** An application's counters outlast a restart or a spell in the `other` row, but not for ever. */
