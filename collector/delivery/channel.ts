@@ -15,7 +15,7 @@ const GRACE_MS = 1000;
 const LIVE_FIRST_MS = 2500;
 const FIRST_RETRY_MS = 200;
 const MAX_RETRY_MS = 4000;
-const MAX_BATCH_TICKS = 32;
+const MAX_BATCH_TICKS = 16;
 const SLOW_WRITE_MS = 5000;
 const SAVE_DEADLINE_MS = 2000;
 

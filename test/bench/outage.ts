@@ -1,5 +1,6 @@
 // A day without the database, with the spool off: `npx tsx test/bench/outage.ts [hours]`.
-// Ticks come as fast as delivery takes them. Memory is counted from the end of an hour of healthy delivery.
+// Ticks come as fast as delivery takes them. Memory is counted from the end of an hour of healthy delivery,
+// until the backlog is delivered.
 import { setImmediate as nextTurn, setTimeout as sleep } from "node:timers/promises";
 import { setFlagsFromString } from "node:v8";
 import { runInNewContext } from "node:vm";
@@ -25,6 +26,7 @@ async function liveBytes(): Promise<number> {
 }
 
 let phase: "healthy" | "down" | "back" = "healthy";
+let peakRss = 0;
 const delivered = { cpuSeconds: new Map<string, number>(), seconds: 0, ticks: 0, longestS: 0 };
 const sink = {
   name: "simulated",
@@ -33,6 +35,7 @@ const sink = {
   },
   async write(ticks: readonly Tick[]) {
     if (phase === "down") throw new Error("down");
+    if (phase === "back") peakRss = Math.max(peakRss, process.memoryUsage.rss());
     for (const tick of phase === "back" ? ticks : []) {
       addCpuSeconds(delivered.cpuSeconds, tick);
       delivered.seconds += tick.intervalS;
@@ -58,7 +61,6 @@ const before = { rss: process.memoryUsage.rss(), live: await liveBytes(), cpu: p
 phase = "down";
 const taken = new Map<string, number>();
 const tickCount = hours * 1800;
-let peakRss = 0;
 for (let count = 0; count < tickCount; count++) {
   const tick = nextTick();
   addCpuSeconds(taken, tick);
@@ -67,10 +69,10 @@ for (let count = 0; count < tickCount; count++) {
 }
 const { user, system } = process.cpuUsage(before.cpu);
 const liveGrowth = (await liveBytes()) - before.live;
-const rssGrowth = peakRss - before.rss;
 
 phase = "back";
-await channel.close(60_000);
+await channel.close(600_000);
+const rssGrowth = peakRss - before.rss;
 const errors = [...taken].map(([app, seconds]) => Math.abs((delivered.cpuSeconds.get(app) ?? 0) / seconds - 1));
 const worstError = Math.max(...errors);
 

@@ -63,7 +63,7 @@ test("an outage is logged once and retried with jitter; then the live tick goes 
   database.mode = "up";
   await take(5);
   expect(database.batches[0]![0]).toBeGreaterThan(100);
-  expect(Math.max(...database.batches.map((batch) => batch.length))).toBe(32);
+  expect(Math.max(...database.batches.map((batch) => batch.length))).toBe(16);
   expect(ascending(database.batches.flat())).toEqual(upTo(105));
   expect(messages("warn")).toEqual([expect.stringContaining("connection refused")]);
   expect(messages("info")).toEqual([expect.stringContaining("again after 3m")]);

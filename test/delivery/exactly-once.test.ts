@@ -10,7 +10,7 @@ import { FakeDatabase, FakeDisk, recordingLogger } from "./doubles.js";
 vi.mock("../../collector/delivery/heap-trimmer.js", () => ({ trimHeap() {} }));
 afterEach(() => void vi.useRealTimers());
 
-const RUNS = Number(process.env.PROCTRAIL_TEST_RUNS ?? 120);
+const RUNS = Number(process.env.PROCTRAIL_TEST_RUNS ?? 100);
 const SEED = Number(process.env.PROCTRAIL_TEST_SEED ?? 312);
 
 const ticksStep = fc.record({

@@ -14,7 +14,8 @@ import type { Config } from "../config/config.js";
 import { openDatabase } from "./database.js";
 
 const WRITE_DEADLINE_MS = 15_000;
-const LOCK_DEADLINE_MS = 5000;
+const LOCK_DEADLINE_MS = 10_000;
+const UNLOCK_DEADLINE_MS = 1000;
 const MIN_SILENCE_MS = 10_000;
 /** Under its CPU budget the sampler stretches the interval, which is no reason to restart it. */
 const SILENT_INTERVALS = 5;
@@ -30,8 +31,12 @@ export interface RunningDelivery {
 async function claimDataDirectory(dataDir: string, logger: Logger) {
   let held: DirectoryLock | undefined;
   let attempt: Promise<void> | undefined;
+  let sawRival = false;
+  const onRival = () => {
+    sawRival = true;
+  };
   const ensure = () => {
-    attempt ??= lockDirectory(dataDir).then(
+    attempt ??= lockDirectory(dataDir, onRival).then(
       (lock) => {
         held = lock;
       },
@@ -42,11 +47,15 @@ async function claimDataDirectory(dataDir: string, logger: Logger) {
     );
     return attempt;
   };
-  await withDeadline(ensure(), LOCK_DEADLINE_MS).catch((error) => {
-    if (error instanceof DirectoryInUseError) throw error;
-    logger.debug(`Cannot lock ${dataDir}: ${errorMessage(error)}`);
-  });
-  return { ensure, release: () => withDeadline(Promise.resolve(held?.release()), LOCK_DEADLINE_MS).catch(() => {}) };
+  const first = ensure();
+  await withDeadline(first, LOCK_DEADLINE_MS)
+    // The deadline is for a disk that hangs, not for a contest that takes long on a busy machine.
+    .catch((error) => (sawRival ? first : Promise.reject(error)))
+    .catch((error) => {
+      if (error instanceof DirectoryInUseError) throw error;
+      logger.debug(`Cannot lock ${dataDir}: ${errorMessage(error)}`);
+    });
+  return { ensure, release: () => withDeadline(Promise.resolve(held?.release()), UNLOCK_DEADLINE_MS).catch(() => {}) };
 }
 
 async function addOtherSinks(sinks: Sink[], config: Config, logger: Logger): Promise<void> {
