@@ -5,7 +5,12 @@ import { chmodSync, cpSync, rmSync, statSync } from "node:fs";
 const ASSET = /\.(css|html)$/;
 
 rmSync("dist", { recursive: true, force: true });
-const compiler = spawnSync(process.execPath, ["node_modules/typescript/bin/tsc"], { stdio: "inherit" });
-if (compiler.status !== 0) process.exit(compiler.status ?? 1);
+// The report's page runs in a browser, so it is compiled apart, against the DOM's types.
+for (const project of [".", "collector/report/page"]) {
+  const compiler = spawnSync(process.execPath, ["node_modules/typescript/bin/tsc", "-p", project], {
+    stdio: "inherit",
+  });
+  if (compiler.status !== 0) process.exit(compiler.status ?? 1);
+}
 cpSync("collector", "dist", { recursive: true, filter: (path) => ASSET.test(path) || statSync(path).isDirectory() });
 chmodSync("dist/cli/main.js", 0o755);

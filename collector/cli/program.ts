@@ -14,20 +14,25 @@ import { packageVersion } from "./version.js";
 // Importing a CommonJS package would start Node's export scanner, which costs megabytes that are never given back.
 const commander: typeof import("commander") = createRequire(import.meta.url)("commander");
 
+const MAX_PLACEHOLDER_LENGTH = 14;
 const FOOTER = `
 Start with \`proctrail run\`, then ask \`proctrail top\` or \`proctrail explain --at 03:12\`.
 \`proctrail <command> --help\` lists a command's options.`;
 
 /** Runs a command line, and resolves to the exit code. */
-export async function runProgram(args: readonly string[]): Promise<number> {
+export async function runProgram(typed: readonly string[]): Promise<number> {
+  const args = commandFirst(typed);
+  let help = "";
   const program = new commander.Command("proctrail")
     .description("top with a memory: records the busiest processes into Postgres, and reads them back")
     .version(packageVersion())
     .configureHelp({ minWidthToWrap: 30 })
     .enablePositionalOptions()
     .configureOutput({
-      writeOut: (text) => void print(text.trimEnd()),
-      outputError: (message, write) => write(message.replace(/^error:/, "proctrail:")),
+      writeOut: (text) => {
+        help += text;
+      },
+      outputError: (message, write) => write(reword(message)),
     })
     .showHelpAfterError("Add --help to see the usage.")
     .addHelpText("after", FOOTER)
@@ -49,9 +54,24 @@ export async function runProgram(args: readonly string[]): Promise<number> {
     await program.parseAsync(args, { from: "user" });
   } catch (error) {
     if (!(error instanceof commander.CommanderError)) throw error;
+    if (help) await print(help.trimEnd());
     return error.exitCode === 0 ? 0 : 2;
   }
   return exitCode;
+}
+
+/** Lets flags come before the command, as in `proctrail --config proctrail.yaml top`. */
+function commandFirst(args: readonly string[]): readonly string[] {
+  const isFlagValue = (index: number): boolean => /^--(?!help$|json$|no-)[^=]+$/.test(args[index - 1] ?? "");
+  const index = args.findIndex((word, at) => Object.hasOwn(COMMANDS, word) && !isFlagValue(at));
+  return index > 0 && args[0]?.startsWith("-") ? [args[index] as string, ...args.toSpliced(index, 1)] : args;
+}
+
+function reword(message: string): string {
+  const hint = message.includes("too many arguments")
+    ? 'A value with blanks needs quotes, as in --at "10m ago".\n'
+    : "";
+  return message.replace(/^error:/, "proctrail:") + hint;
 }
 
 async function invoke(command: Command, flags: ReadonlyMap<string, RawValue>, operands: string[]): Promise<number> {
@@ -81,8 +101,12 @@ function declareFlag(parser: Parser, option: Option<unknown>, heading: string, f
   const { name, short, type, help, defaultDescription } = option;
   const isSwitch = type.form === "switch";
   const isOnByDefault = isSwitch && option.defaultValue() === true;
-  const syntax = `${short ? `-${short}, ` : ""}--${name}${isSwitch ? "" : ` <${type.placeholder}>`}`;
+  // One long list of choices would push every description to the right.
+  const isLongChoice = type.placeholder.length > MAX_PLACEHOLDER_LENGTH && type.placeholder.includes("|");
+  const value = isSwitch ? "" : ` <${isLongChoice ? "choice" : type.placeholder}>`;
+  const syntax = `${short ? `-${short}, ` : ""}--${name}${value}`;
   const notes = [
+    isLongChoice ? ` One of ${type.placeholder.replaceAll("|", ", ")}.` : "",
     type.form === "list" ? " May be repeated." : "",
     isOnByDefault ? ` On unless --no-${name} is given.` : "",
     isSwitch || defaultDescription === "none" ? "" : ` Default: ${defaultDescription}.`,

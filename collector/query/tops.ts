@@ -1,14 +1,5 @@
 import type { Queryable } from "../store/database.js";
-import type {
-  AppRow,
-  BeamProcessRow,
-  HostRow,
-  Period,
-  ProcessRow,
-  RuntimeRow,
-  ThreadRow,
-  WaitChannelRow,
-} from "./rows.js";
+import type { AppRow, BeamProcessRow, HostRow, Period, ProcessRow, RuntimeRow } from "./rows.js";
 
 export const RANKINGS = ["cpu", "memory", "growth", "io", "backlog", "fds"] as const;
 export type Ranking = (typeof RANKINGS)[number];
@@ -56,26 +47,6 @@ export function topBeamProcesses(
 export async function hostSummary(database: Queryable, host: string, { from, to }: Period): Promise<HostRow | null> {
   const [row] = await database.query<HostRow>("SELECT * FROM proctrail.host_summary($1, $2, $3)", [host, from, to]);
   return row ?? null;
-}
-
-export function threadSummary(database: Queryable, host: string, id: number, period: Period): Promise<ThreadRow[]> {
-  const sql = "SELECT * FROM proctrail.thread_summary($1, $2, $3, $4) ORDER BY cpu_cores DESC NULLS LAST, thread_kind";
-  return database.query(sql, [host, id, period.from, period.to]);
-}
-
-/** A channel that a reading did not find had no threads then, so each share is averaged over all the readings. */
-export function waitChannelSummary(
-  database: Queryable,
-  host: string,
-  id: number,
-  { from, to }: Period,
-): Promise<Pick<WaitChannelRow, "host" | "ts" | "process_id" | "wait_channel" | "thread_share">[]> {
-  return database.query(
-    `SELECT host, ts, process_id, wait_channel,
-       thread_share * recorded_s / nullif(sum(thread_share * recorded_s) OVER (), 0) AS thread_share
-     FROM proctrail.wait_channel_summary($1, $2, $3, $4) ORDER BY 5 DESC, wait_channel`,
-    [host, id, from, to],
-  );
 }
 
 /**

@@ -43,7 +43,10 @@ function tickAt(host: string, startMs: number, second: number): Tick {
       writeBytesPerS: processId === FIRST_500 ? 5 * MIB : processId === MARKUP ? null : 0,
       backlogBytes: pid === 202 ? 65_536 : 0,
       fdCount: pid === 201 ? 900 : 20,
-      threadCount: 4,
+      threadCount: pid === 201 ? 1 : 4,
+      userCpuCores: 0.015,
+      waitCpuCores: 0.08,
+      waitChannel: "do_epoll_wait",
     }),
   );
   const appSamples = [...new Set(alive.map(({ app }) => app))].map((app) => {

@@ -1,6 +1,6 @@
 import { NoDataError } from "../../query/no-data.js";
 import type { ThreadRow } from "../../query/rows.js";
-import { threadSummary, waitChannelSummary } from "../../query/tops.js";
+import { type ChannelShare, threadUse } from "../../query/threads.js";
 import { defineCommand } from "../command.js";
 import { option } from "../config/option.js";
 import { toggle } from "../config/values.js";
@@ -24,7 +24,7 @@ const THREAD_COLUMNS: readonly Column<ThreadRow>[] = [
   measureColumn("ASLEEP", "sleep_share", "share"),
 ];
 
-const CHANNEL_COLUMNS: readonly Column<{ wait_channel: string; thread_share: number | null }>[] = [
+const CHANNEL_COLUMNS: readonly Column<ChannelShare>[] = [
   { header: "WAIT CHANNEL", cell: (row) => row.wait_channel, minWidth: 12 },
   measureColumn("THREADS", "thread_share", "share"),
 ];
@@ -49,8 +49,7 @@ export const command = defineCommand({
       const host = await hostOf(invocation, database);
       const { process, notes } = await chooseProcess(database, host, operands[0] ?? "", when);
       const window = lastMinuteOf(when, host, process.ended_at);
-      const threads = flags.waitChannels ? [] : await threadSummary(database, host.host, process.process_id, window);
-      const channels = await waitChannelSummary(database, host.host, process.process_id, window);
+      const { threads, channels } = await threadUse(database, host.host, process.process_id, window);
       const range = formatRange(window.from, window.to);
       if (threads.length + channels.length === 0) {
         throw new NoDataError(
@@ -60,7 +59,7 @@ export const command = defineCommand({
       }
       const parts = [
         bold(wrap(`${describeProcess(process)} on ${host.host}, mean of ${range}`)),
-        ...(threads.length > 0 ? [renderTable(THREAD_COLUMNS, threads)] : []),
+        ...(threads.length > 0 && !flags.waitChannels ? [renderTable(THREAD_COLUMNS, threads)] : []),
         ...(channels.length > 0 ? [renderTable(CHANNEL_COLUMNS, channels)] : []),
       ];
       const named = (flags.waitChannels ? channels : threads).map((row) => ({

@@ -59,7 +59,8 @@ export async function recordedPeriod(database: Queryable, host: Host, when: When
   }
   const { stepS } = await seriesAtStep(database, host.host, { from: period.to, to: period.to }, 0);
   if (stepS > 0) {
-    const title = `${host.host}, mean of ${formatRange(summary.ts, new Date(summary.ts.getTime() + stepS * 1000))}`;
+    const startMs = period.to.getTime() - (period.to.getTime() % (stepS * 1000));
+    const title = `${host.host}, mean of ${formatRange(new Date(startMs), new Date(startMs + stepS * 1000))}`;
     return { ...period, summary, title, notes: ["The samples of that day have expired; its averages are left."] };
   }
   const title = `${host.host} at ${formatZonedTime(summary.ts)}, over ${recorded}`;

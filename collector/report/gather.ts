@@ -1,0 +1,114 @@
+import { formatBytes } from "../model/format.js";
+import { type EventRow, listEvents, ROUTINE_KINDS } from "../query/events.js";
+import type { Explanation } from "../query/explain/explanation.js";
+import type { Host } from "../query/hosts.js";
+import type { HostRow, Queryable, Window } from "../query/rows.js";
+import { appSeries, hostSeries, planSeries } from "../query/series.js";
+import { groupRows } from "../query/timeline.js";
+import { topApps, topProcesses } from "../query/tops.js";
+import type { Report, ReportEvent } from "./data.js";
+import { gatherProcesses } from "./gather-processes.js";
+import { Grid } from "./grid.js";
+import { notableApps, notableProcessIds } from "./notable.js";
+
+const MAX_POINTS = 2000;
+const MAX_EVENTS = 500;
+const MAX_ALARMED_PROCESSES = 20;
+
+const HOST_COLUMNS = [
+  "cpu_cores",
+  "memory_used_bytes",
+  "disk_read_bytes_per_s",
+  "disk_write_bytes_per_s",
+  "network_received_bytes_per_s",
+  "network_sent_bytes_per_s",
+  "cpu_pressure_share",
+  "memory_pressure_share",
+  "io_pressure_share",
+  "cgroup_throttled_share",
+  "load1",
+  "process_count",
+] as const;
+const APP_COLUMNS = ["cpu_cores", "memory_bytes", "read_bytes_per_s", "write_bytes_per_s", "backlog_bytes"] as const;
+
+export interface ReportRequest extends Window {
+  readonly host: Host;
+  readonly explanation: Explanation;
+  readonly title: string;
+  readonly version: string;
+  readonly withCommands: boolean;
+}
+
+export async function gatherReport(database: Queryable, request: ReportRequest): Promise<Report> {
+  const { host, from, to, explanation } = request;
+  const series = await planSeries(database, host, request, MAX_POINTS);
+  const hostRows = await hostSeries(database, series);
+  const grid = new Grid(hostRows, to);
+  const everything = { host: host.host, from, to, by: "cpu", limit: null } as const;
+  const recordedProcesses = await topProcesses(database, everything, null);
+  const found = await listEvents(database, { ...series, limit: MAX_EVENTS });
+  const events = found.events.map(reportEvent);
+
+  const suspects = explanation.findings.flatMap((finding) => [finding, ...finding.contributors]);
+  const alarmed = new Set(events.filter(({ tone }) => tone === "alarm").map(({ processId }) => processId));
+  const processIds = distinct([
+    ...suspects.map((suspect) => suspect.process_id),
+    ...[...alarmed].slice(0, MAX_ALARMED_PROCESSES),
+    ...notableProcessIds(recordedProcesses),
+  ]);
+  const processes = await gatherProcesses(database, series, grid, processIds);
+  const apps = distinct([
+    ...suspects.map((suspect) => suspect.app),
+    ...notableApps(await topApps(database, everything)),
+  ]);
+  const appRows = groupRows(await appSeries(database, series, apps, APP_COLUMNS), (row) => row.app);
+
+  return {
+    title: request.title,
+    host: host.host,
+    facts: factsOf(host, hostRows.at(-1)),
+    fromS: from.getTime() / 1000,
+    toS: Math.max(to.getTime() / 1000, grid.times.at(-1) ?? 0),
+    timeZone: new Intl.DateTimeFormat().resolvedOptions().timeZone ?? "UTC",
+    version: request.version,
+    stepS: series.stepS,
+    times: grid.times,
+    recordedS: grid.recordedS,
+    gaps: grid.gaps,
+    summary: explanation.summary,
+    findings: explanation.findings.map(({ message, details, process_id, since, ts }) => ({
+      message,
+      details: request.withCommands ? details : details.filter((line) => !line.startsWith("Command: ")),
+      processId: process_id,
+      fromS: since.getTime() / 1000,
+      toS: ts.getTime() / 1000,
+    })),
+    hostTracks: grid.tracks(hostRows, HOST_COLUMNS),
+    apps: [...appRows].map(([name, rows]) => ({ name, tracks: grid.tracks(rows, APP_COLUMNS) })),
+    processes: request.withCommands ? processes : processes.map((process) => ({ ...process, command: null })),
+    recordedProcessCount: recordedProcesses.length,
+    events,
+    eventCount: found.totalCount,
+  };
+}
+
+function distinct<Value>(values: readonly (Value | null)[]): Value[] {
+  return [...new Set(values.filter((value) => value !== null))];
+}
+
+function factsOf(host: Host, last: HostRow | undefined): string[] {
+  return distinct([
+    host.platform,
+    last?.cpu_count ? `${last.cpu_count} ${last.cpu_count === 1 ? "CPU" : "CPUs"}` : null,
+    last?.cgroup_quota_cores ? `quota of ${last.cgroup_quota_cores} cores` : null,
+    last?.memory_total_bytes ? `${formatBytes(last.memory_total_bytes)} memory` : null,
+    last?.cgroup_memory_limit_bytes ? `limit of ${formatBytes(last.cgroup_memory_limit_bytes)}` : null,
+  ]);
+}
+
+function reportEvent({ ts, kind, process_id, message, detail }: EventRow): ReportEvent {
+  const isCleared = detail.phase === "cleared" || (detail.level === "up" && Boolean(detail.previous_level));
+  const isRoutine = ROUTINE_KINDS.includes(kind) || detail.level === "up" || detail.repeated === true;
+  const tone = isCleared && !detail.repeated ? "cleared" : isRoutine ? "routine" : "alarm";
+  return { timeS: ts.getTime() / 1000, kind, tone, processId: process_id, message };
+}

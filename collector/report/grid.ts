@@ -1,0 +1,54 @@
+import { type Bucket, isGapBetween, spanOf } from "../query/timeline.js";
+import type { Span, Track, Tracks } from "./data.js";
+
+/** The times that all of a report's charts share: those of the host's rows, with a break in each gap. */
+export class Grid {
+  readonly times: number[] = [];
+  readonly recordedS: (number | null)[] = [];
+  readonly gaps: Span[] = [];
+  readonly #indexByTs = new Map<number, number>();
+
+  /** The last step may be under way, so no time lies after `end`. */
+  constructor(hostRows: readonly Bucket[], end: Date) {
+    hostRows.forEach((row, index) => {
+      const [startMs, endMs] = spanOf(row);
+      const previous = hostRows[index - 1];
+      if (previous && isGapBetween(previous, row)) {
+        const gap = { fromS: spanOf(previous)[1] / 1000, toS: startMs / 1000 };
+        this.gaps.push(gap);
+        this.times.push((gap.fromS + gap.toS) / 2);
+        this.recordedS.push(null);
+      }
+      this.#indexByTs.set(row.ts.getTime(), this.times.length);
+      this.times.push(Math.min(endMs, Math.max(end.getTime(), row.ts.getTime() + 1)) / 1000);
+      this.recordedS.push(row.interval_s);
+    });
+  }
+
+  /** `rows` must be in order. Null when none has a value. */
+  track<Row extends Bucket>(rows: readonly Row[], pick: (row: Row) => number | null): Track | null {
+    let start: number | undefined;
+    const values: (number | null)[] = [];
+    for (const row of rows) {
+      const [index, value] = [this.#indexByTs.get(row.ts.getTime()), pick(row)];
+      if (index === undefined || value === null) continue;
+      start ??= index;
+      while (values.length < index - start) values.push(null);
+      // The digits beyond these are noise from averaging, and would double the file.
+      values.push(Number.isInteger(value) ? value : Number(value.toPrecision(5)));
+    }
+    return start === undefined ? null : { start, values };
+  }
+
+  /** A peak that never exceeds its measure is left out, and the page falls back on the measure. */
+  tracks<Name extends string>(rows: readonly (Bucket & Record<Name, number | null>)[], names: readonly Name[]): Tracks {
+    const isRedundant = (name: Name): boolean =>
+      name.startsWith("peak_") && rows.every((row) => row[name] === row[name.slice("peak_".length) as Name]);
+    return Object.fromEntries(
+      names.flatMap((name) => {
+        const track = isRedundant(name) ? null : this.track(rows, (row) => row[name]);
+        return track ? [[name, track]] : [];
+      }),
+    );
+  }
+}
