@@ -81,7 +81,7 @@ export function weighEvents(events: readonly KnownEvent[], leads: readonly Lead[
         distanceMs(span, lead.span) <= NEAR_MS,
     );
     if (confirmed) {
-      confirmed.score += score;
+      confirmed.score += meaning.score * fading(focus.fromMs - event.tsMs);
       confirmed.details.unshift(message);
     } else if (span.fromMs <= focus.toMs + (kind === "oom_kill" ? GRACE_MS : 0)) {
       const toMs = Math.max(span.fromMs, Math.min(span.toMs, focus.toMs));

@@ -12,6 +12,9 @@ import { systemLeads } from "./system-leads.js";
 import { type Evidence, type Span, stepAt, type Timeline } from "./timeline.js";
 
 const MAX_FINDINGS = 5;
+const MAX_UNNAMED_FINDINGS = 2;
+const MIN_RELATIVE_SCORE = 0.15;
+const WARM_UP_MS = 30_000;
 const MAX_COMMAND_LENGTH = 160;
 
 /** Says what stands out in the evidence, and who is behind it. Pure. */
@@ -19,14 +22,12 @@ export function reason(evidence: Evidence): Explanation {
   const { host, focus, recent, extended, events } = evidence;
   const rises = recent.steps.length > 0 ? allRises(evidence) : [];
   const leads = foldSymptoms([...rises, ...(recent.steps.length > 0 ? weighEvents(events, rises, focus) : [])]);
-  // A culprit that can be named comes before a change that only the host's totals show.
-  leads.sort((a, b) => Number(isNamed(b)) - Number(isNamed(a)) || b.score - a.score);
-  const findings = leads.slice(0, MAX_FINDINGS).map((lead, index) => toFinding(lead, index + 1, host));
+  const findings = shortlist(leads).map((lead, index) => toFinding(lead, index + 1, host));
   return {
     host,
     from: new Date(focus.fromMs),
     to: new Date(focus.toMs),
-    ...conclude(leads[0], recent, extended ?? recent),
+    ...conclude(leads.toSorted(byRank)[0], recent, extended ?? recent),
     findings,
     events: nearEvents(events, focus).map(({ tsMs, kind, process, message, detail }) => ({
       host,
@@ -43,6 +44,27 @@ export function reason(evidence: Evidence): Explanation {
 
 const isNamed = (lead: Lead) => lead.app !== null || lead.resource === "oom_kill";
 
+/** A culprit that can be named comes before a change that only the host's totals show. */
+const byRank = (a: Lead, b: Lead) => Number(isNamed(b)) - Number(isNamed(a)) || b.score - a.score;
+
+function shortlist(leads: readonly Lead[]): Lead[] {
+  const ranked = leads.toSorted(byRank);
+  const strong = ranked.filter(({ score }) => score >= (ranked[0]?.score ?? 0) * MIN_RELATIVE_SCORE);
+  const unnamed = strong.filter((lead) => !isNamed(lead)).slice(0, MAX_UNNAMED_FINDINGS);
+  return [...strong.filter(isNamed), ...unnamed].slice(0, MAX_FINDINGS);
+}
+
+/** The collector sees itself, and the database that it runs, warm up at the start of every history. */
+function isOwnStartUp({ app, span }: Lead, { processes }: Timeline): boolean {
+  return processes.some(
+    ({ process: collector }) =>
+      collector.name === "proctrail" &&
+      Math.abs(span.fromMs - (collector.startedAtMs ?? 0)) < WARM_UP_MS &&
+      (collector.app === app ||
+        processes.some(({ process }) => process.app === app && process.parentPid === collector.pid)),
+  );
+}
+
 function risesIn(recorded: Timeline, focus: Span): Lead[] {
   const timeline = creditBriefChildren(recorded);
   // A tenth of a core is news on two cores, but not on sixty-four.
@@ -53,7 +75,7 @@ function risesIn(recorded: Timeline, focus: Span): Lead[] {
       return systemLeads(timeline, { ...resource, floor }, focus);
     }),
     ...RUNTIME_RESOURCES.flatMap((resource) => runtimeLeads(timeline, resource, focus)),
-  ];
+  ].filter((lead) => !isOwnStartUp(lead, timeline));
 }
 
 /** The recent timeline knows best, except about what began before it had a past to compare with. */
@@ -71,7 +93,7 @@ function allRises({ recent, extended, focus }: Evidence): Lead[] {
 
 /** Makes each symptom a line of the finding that explains it. */
 function foldSymptoms(leads: Lead[]): Lead[] {
-  const ranked = leads.toSorted((a, b) => Number(isNamed(b)) - Number(isNamed(a)) || b.score - a.score);
+  const ranked = leads.toSorted(byRank);
   const causeOf = (symptom: Lead) =>
     ranked.find(
       ({ resource, process, span }) =>
@@ -91,7 +113,7 @@ function foldSymptoms(leads: Lead[]): Lead[] {
 }
 
 function toFinding(lead: Lead, rank: number, host: string): Finding {
-  const { resource, unit, before, after, share, message, contributors, span } = lead;
+  const { resource, unit, message, contributors, span } = lead;
   return {
     rank,
     host,
@@ -100,21 +122,30 @@ function toFinding(lead: Lead, rank: number, host: string): Finding {
     resource,
     unit,
     ...suspect(lead.app, lead.process),
-    before,
-    after,
-    share,
+    before: lead.before && rounded(lead.before),
+    after: lead.after && rounded(lead.after),
+    share: lead.share && rounded(lead.share),
     message,
     details: [...lead.details, ...aboutProcess(lead)],
-    contributors,
+    contributors: contributors.map(({ before, after, share, ...who }) => ({
+      ...who,
+      before: rounded(before),
+      after: rounded(after),
+      share: rounded(share),
+    })),
   };
 }
+
+const rounded = (value: number) => (value >= 1000 ? Math.round(value) : Number(value.toFixed(4)));
 
 function aboutProcess({ process, span, unit }: Lead): string[] {
   if (!process) return [];
   const { pid, name, command, startedAtMs, endedAtMs } = process;
   const isNew = startedAtMs !== null && startedAtMs >= span.fromMs - 5000;
   const lifetime =
-    startedAtMs !== null && endedAtMs !== null ? `, after ${formatDuration((endedAtMs - startedAtMs) / 1000)}` : "";
+    startedAtMs !== null && endedAtMs !== null
+      ? `, at the age of ${formatDuration((endedAtMs - startedAtMs) / 1000)}`
+      : "";
   // An event's message tells of starts and ends itself.
   const life =
     unit === null ? [] : [isNew && "was new", endedAtMs !== null && `has since ended${lifetime}`].filter(Boolean);
@@ -135,7 +166,7 @@ function conclude(
   if (top) {
     const culprit = top.process ? describeProcess(top.process) : top.app;
     const summary = culprit
-      ? `${culprit} stands out most (${top.resource.replaceAll("_", " ")}).`
+      ? `${culprit} stands out most.`
       : "Nothing stands out among the recorded processes, but the host as a whole changed.";
     return { verdict: "changed", summary };
   }

@@ -53,7 +53,7 @@ const DISK = ["disk_write", "disk_read"];
 
 export const SYSTEM_RESOURCES: readonly SystemResource[] = [
   rate("cpu", "CPU", "cores", 0.1, { host: "cpuCores", app: "cpuCores", process: ["cpuCores", "childCpuCores"] }),
-  level("memory", "Memory", "bytes", 24 * MIB, { host: "memoryUsedBytes", app: "memoryBytes", process: ["rssBytes"] }),
+  level("memory", "Memory", "bytes", 32 * MIB, { host: "memoryUsedBytes", app: "memoryBytes", process: ["rssBytes"] }),
   rate("disk_write", "Disk writes", "bytes_per_s", 512 * KIB, {
     host: "diskWriteBytesPerS",
     app: "writeBytesPerS",

@@ -1,4 +1,6 @@
-import { findRise, mean, type Rise, type Shape } from "./rise.js";
+import { levelRise } from "./level-rise.js";
+import { rateRise } from "./rate-rise.js";
+import { MIN_BASELINE_STEPS, mean, type Rise, type Shape } from "./rise.js";
 import { type Span, stepAt, type Timeline } from "./timeline.js";
 
 /** People and alerts are a little late, so what ended this shortly before the time in question still counts. */
@@ -7,6 +9,9 @@ const GRACE_WEIGHT = 0.4;
 
 /** A level that has stood still for this long is the new normal. */
 const STALE_MS = 15 * 60_000;
+
+/** A shorter burst counts as if it were spread over this time. */
+const MIN_BURST_MS = 5000;
 
 const SMOOTHING_STEPS = 5;
 
@@ -37,10 +42,14 @@ export function searchRise(
   if (Math.max(...values) - Math.min(...values) < measure.floor) return null;
   let best: ScoredRise | null = null;
   for (const end of candidateEnds(values, measure.shape, timeline, focus)) {
-    const rise = findRise(measure.shape, values, end, measure.floor);
+    if (end < MIN_BASELINE_STEPS) continue;
+    const rise = (measure.shape === "rate" ? rateRise : levelRise)(values, end, measure.floor);
     if (!rise) continue;
-    const size = Math.log2(1 + (rise.after - rise.before) / measure.floor);
-    const score = size * measure.weight * relevance(rise, timeline, focus);
+    const lengthMs = stepAt(timeline, rise.last).toMs - stepAt(timeline, rise.first).fromMs;
+    const spread = measure.shape === "rate" ? Math.min(1, lengthMs / MIN_BURST_MS) : 1;
+    const size = ((rise.after - rise.before) * spread) / measure.floor;
+    if (size < 1) continue;
+    const score = Math.log2(1 + size) * measure.weight * relevance(rise, timeline, focus);
     if (score > (best?.score ?? 0)) best = { ...rise, score };
   }
   return best;

@@ -19,6 +19,9 @@ const MIN_SHARE = 0.1;
 /** A process or application with this much of a rise is its cause, rather than one among several. */
 const MAIN_SHARE = 0.5;
 
+/** With this much of its rise put down to named applications, the host's total needs no line of its own. */
+const EXPLAINED_SHARE = 0.3;
+
 interface AppChange extends Change {
   readonly usage: AppUsage;
 }
@@ -52,7 +55,7 @@ export function systemLeads(timeline: Timeline, resource: SystemResource, focus:
   if (!hostRise) return leads;
   const apps = appChanges(ledger, hostRise);
   const named = apps.filter(({ usage }) => risen.some((each) => each.usage === usage));
-  return totalGain(named) >= gain(hostRise) * MAIN_SHARE ? leads : [...leads, hostLead(ledger, hostRise, apps)];
+  return totalGain(named) >= gain(hostRise) * EXPLAINED_SHARE ? leads : [...leads, hostLead(ledger, hostRise, apps)];
 }
 
 function appRise({ timeline, resource }: Ledger, usage: AppUsage, focus: Span) {
@@ -119,7 +122,7 @@ function hostLead({ timeline, resource }: Ledger, rise: ScoredRise, apps: readon
   const visibleShare = totalGain(apps) / total;
   const origin =
     visibleShare >= MAIN_SHARE
-      ? `It is spread over ${apps.length === 1 ? "one application" : `${apps.length} applications`}, of which none stands out from its own past.`
+      ? `It is spread over ${apps.length === 1 ? "one application" : `${apps.length} applications`}.`
       : `The processes in view account for ${formatShare(visibleShare)} of it; the rest is the kernel's, or out of view.`;
   const details = resource.symptomOf ? [] : [origin, listLine("Largest", largest, resource, total)];
   return {

@@ -1,0 +1,99 @@
+import type { Evidence, Timeline } from "../../collector/query/explain/timeline.js";
+import { processInfo } from "../support/ticks.js";
+
+export const MIB = 1024 ** 2;
+export const START_MS = Date.UTC(2026, 2, 1);
+
+type Values = Record<string, number | ((atS: number) => number)>;
+
+/** A made-up process. Times are seconds from the start of the history. */
+export interface Actor {
+  name: string;
+  app?: string;
+  pid?: number;
+  parentPid?: number;
+  bornS?: number;
+  diedS?: number;
+  /** Fields of a process sample. */
+  uses?: Values;
+  /** Whether it is in the top; always, unless given. Its application counts it regardless. */
+  isRecorded?: (atS: number) => boolean;
+  /** By `metric` or `metric{label}`. */
+  gauges?: Values;
+}
+
+export const from =
+  (startS: number, after: number, before = 0) =>
+  (atS: number) =>
+    atS > startS ? after : before;
+export const during = (startS: number, endS: number, value: number) => (atS: number) =>
+  atS > startS && atS <= endS ? value : 0;
+
+/** Repeatable numbers from 0 to 1. */
+export function randomNumbers(seed: number): () => number {
+  let state = Math.imul(seed + 1, 0x9e3779b1);
+  return () => {
+    state = (Math.imul(state, 1664525) + 1013904223) | 0;
+    return (state >>> 8) / 2 ** 24;
+  };
+}
+
+const valuesAt = (values: Values, atS: number): any =>
+  Object.fromEntries(
+    Object.entries(values).map(([key, value]) => [key, typeof value === "number" ? value : value(atS)]),
+  );
+
+function add(total, key, value) {
+  total[key] = (total[key] ?? 0) + (value ?? 0);
+}
+
+export function identity({ name, app = name, pid, parentPid = 1, bornS = -86_400, diedS }: Actor, index = 0) {
+  const life = {
+    startedAtMs: START_MS + bornS * 1000,
+    endedAtMs: diedS === undefined ? null : START_MS + diedS * 1000,
+  };
+  return processInfo({ processId: pid ?? 100 + index, name, app, parentPid, ...life });
+}
+
+/** What a collector would have recorded of the actors. `outside` is added to the host's totals. */
+export function timelineOf(
+  actors: Actor[],
+  { fromS = 0, toS = 600, stepS = 2, outside = {} as Values } = {},
+): Timeline {
+  const times = Array.from({ length: Math.round((toS - fromS) / stepS) }, (_, index) => fromS + (index + 1) * stepS);
+  const host = times.map((atS) => ({ cpuCount: 4, ...valuesAt(outside, atS) }));
+  const apps = new Map();
+  const gauges: any[] = [];
+  const processes = actors.map((actor, number) => {
+    const process = identity(actor, number);
+    const appRows = apps.get(process.app) ?? apps.set(process.app, []).get(process.app);
+    const rows = times.map((atS, index) => {
+      if (atS <= (actor.bornS ?? -1) || atS >= (actor.diedS ?? Number.POSITIVE_INFINITY)) return undefined;
+      const row = valuesAt(actor.uses ?? {}, atS);
+      const cpuCores = (row.cpuCores ?? 0) + (row.childCpuCores ?? 0);
+      appRows[index] ??= {};
+      for (const [key, value] of Object.entries({ ...row, cpuCores, memoryBytes: row.rssBytes, processCount: 1 }))
+        add(appRows[index], key, value);
+      add(host[index], "cpuCores", cpuCores);
+      add(host[index], "memoryUsedBytes", row.rssBytes);
+      return (actor.isRecorded?.(atS) ?? true) ? row : undefined;
+    });
+    for (const [key, value] of Object.entries(actor.gauges ?? {})) {
+      const [, metric, label = ""] = /^(\w+)(?:\{(.*)\})?$/.exec(key)!;
+      gauges.push({ process, metric, label, values: times.map((atS) => valuesAt({ value }, atS).value) });
+    }
+    return { process, rows };
+  });
+  const steps = times.map((atS) => ({ fromMs: START_MS + (atS - stepS) * 1000, toMs: START_MS + atS * 1000 }));
+  return { steps, host, apps, processes: processes.filter(({ rows }) => rows.some(Boolean)), gauges };
+}
+
+/** The question is about the end of the timeline, or about the time from `focusFromS` up to it. */
+export function evidenceOf(
+  recent: Timeline,
+  { focusFromS, ...rest }: Partial<Evidence> & { focusFromS?: number } = {},
+): Evidence {
+  const toMs = recent.steps.at(-1)?.toMs ?? START_MS;
+  const focus = { fromMs: focusFromS === undefined ? toMs : START_MS + focusFromS * 1000, toMs };
+  return { host: "test-host", focus, recent, extended: null, events: [], ...rest };
+}
