@@ -105,8 +105,8 @@ describe.each(["fresh", "packed"])("on %s samples", (host) => {
         `${host}, ${at("02:20:00")} to 02:20:59 UTC`,
         "gzip (pid 12) stands out most.",
         "",
-        "1. CPU: gzip (pid 12) went from 0.00 to 1.00 cores, 91% of the rise. From 02:20:20 to 02:20:40.",
-        "   The host as a whole went from 1.17 to 2.17 cores.",
+        "1. CPU: gzip (pid 12) went from 0.00 to 1.00 cores, 100% of the rise. From 02:20:20 to 02:20:40.",
+        "   The host as a whole went from 1.18 to 2.13 cores.",
         "   Command: gzip -9 dump.sql\n",
       ].join("\n"),
     );
@@ -115,7 +115,16 @@ describe.each(["fresh", "packed"])("on %s samples", (host) => {
   test("what began forty minutes ago is still found at the latest sample", async () => {
     const findings = await json(host);
     expect(findings).toMatchObject([
-      { rank: 1, host, resource: "cpu", unit: "cores", process_id: 12, app: "gzip", before: 0 },
+      {
+        rank: 1,
+        host,
+        resource: "cpu",
+        unit: "cores",
+        process_id: 12,
+        app: "gzip",
+        before: expect.closeTo(0, 1),
+        after: 1,
+      },
     ]);
     expect(Math.abs(Date.parse(findings[0].since) - START_MS - 40 * MINUTE_MS)).toBeLessThan(MINUTE_MS);
   });

@@ -1,5 +1,6 @@
 import type { Queryable } from "../../store/database.js";
 import { findHost, type Host } from "../hosts.js";
+import { seriesAtStep } from "../series.js";
 import { hostSummary } from "../tops.js";
 import { NEAR_MS } from "./event-leads.js";
 import { epochMs, readProcesses, readTimeline } from "./read-timeline.js";
@@ -60,9 +61,12 @@ async function lastTickMs(database: Queryable, host: string, { fromMs, toMs }: S
   return null;
 }
 
-function readSteps(database: Queryable, host: Host, span: Span, steps: number): Promise<Timeline> {
+async function readSteps(database: Queryable, host: Host, span: Span, steps: number): Promise<Timeline> {
   const stepMs = Math.ceil((span.toMs - Math.max(span.fromMs, host.first_seen_at.getTime())) / steps);
-  return readTimeline(database, host.host, span, stepMs <= host.interval_s * 1000 * 1.25 ? 0 : stepMs / 1000);
+  const window = { from: new Date(span.fromMs), to: new Date(span.toMs) };
+  const wantedS = stepMs <= host.interval_s * 1000 * 1.25 ? 0 : stepMs / 1000;
+  const { stepS } = await seriesAtStep(database, host.host, window, wantedS);
+  return readTimeline(database, host.host, span, stepS);
 }
 
 async function readEvents(database: Queryable, host: string, { fromMs, toMs }: Span): Promise<KnownEvent[]> {

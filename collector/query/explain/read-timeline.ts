@@ -46,7 +46,7 @@ export async function readProcesses(
   return new Map(processes.map((process) => [process.processId, process]));
 }
 
-/** A step of 0 seconds gives every tick. The store widens a step for which it has only coarser data. */
+/** A step of 0 seconds gives every tick. */
 export async function readTimeline(database: Queryable, host: string, span: Span, stepS: number): Promise<Timeline> {
   const range = [host, new Date(span.fromMs), new Date(span.toMs), stepS];
   const hostRows = await database.query<Stamped<HostSample & { stepS: number; intervalS: number }>>(HOST_SQL, range);
@@ -78,7 +78,7 @@ export async function readTimeline(database: Queryable, host: string, span: Span
     steps: hostRows.map(({ tsMs, stepS: usedS, intervalS }) =>
       usedS === 0
         ? { fromMs: tsMs - intervalS * 1000, toMs: tsMs }
-        : { fromMs: tsMs, toMs: Math.min(span.toMs, tsMs + usedS * 1000) },
+        : { fromMs: tsMs, toMs: Math.min(tsMs + usedS * 1000, Math.max(span.toMs, tsMs + intervalS * 1000)) },
     ),
     host: hostRows,
     apps: arrange(appRows, ({ app }) => app),
