@@ -7,8 +7,11 @@ import type { SocketKind } from "./socket-diagnostics.js";
 
 /** The descriptors of a process with more than this are not gone through. */
 const MAX_DESCRIPTORS = 65_536;
-/** About how many links one search may read. */
-const SEARCH_BUDGET = 4000;
+/** Searches may read this many links a sweep on average, and save up for a burst. */
+const LINKS_PER_SWEEP = 200;
+const MAX_SAVED_LINKS = 4000;
+/** Listing a directory costs as much as this many links. */
+const LINKS_PER_LISTING = 5;
 
 export interface Socket {
   readonly inode: number;
@@ -19,6 +22,8 @@ export interface Socket {
   sentBytes: number;
   owner: ProcessEntry | null;
   descriptor: number;
+  /** Since when its owner is unknown. A process gone through after that does not hold it. */
+  unownedAtSweep: number;
   /** The owner is looked for, or checked, at growing distances. */
   checkAtWalk: number;
   checkCount: number;
@@ -34,6 +39,8 @@ export interface DescriptorScan {
 /** Ties sockets to processes. The kernel does not say whose a socket is: only the links in `fd` directories do. */
 export class SocketOwners {
   private readonly scans = new WeakMap<ProcessEntry, DescriptorScan>();
+  private savedLinks = MAX_SAVED_LINKS;
+  private savedAtSweep = 0;
 
   constructor(
     private readonly sockets: ReadonlyMap<number, Socket>,
@@ -56,24 +63,30 @@ export class SocketOwners {
     return attempt(() => readlinkSync(`${owner?.directory.path}/fd/${descriptor}`)) === `socket:[${inode}]`;
   }
 
-  /** Goes through the likeliest processes until all of these sockets have an owner or the budget is spent. */
-  search(unowned: readonly Socket[], sweepNumber: number): void {
-    const candidates: { entry: ProcessEntry; isLively: number; scannedAt: number }[] = [];
+  /**
+   * Goes through the likeliest processes until these sockets have owners or the budget is spent. Many never will: their
+   * processes are another user's, or outside our PID namespace.
+   */
+  search(unowned: readonly Socket[], hasBacklog: boolean, sweepNumber: number): void {
+    this.savedLinks = Math.min(MAX_SAVED_LINKS, this.savedLinks + (sweepNumber - this.savedAtSweep) * LINKS_PER_SWEEP);
+    this.savedAtSweep = sweepNumber;
+    if (this.savedLinks <= 0) return;
+    const newestSweep = unowned.reduce((newest, socket) => Math.max(newest, socket.unownedAtSweep), 0);
+    const candidates: { entry: ProcessEntry; hasRun: number; scannedAt: number; fdCount: number }[] = [];
     for (const entry of this.entries.values()) {
-      if (!this.isWorthScanning(entry, sweepNumber)) continue;
-      const isLively = Number(sweepNumber - entry.ranAtSweep < 30 && entry.ranAtSweep > 1);
-      candidates.push({ entry, isLively, scannedAt: this.scans.get(entry)?.atSweep ?? 0 });
+      const fdCount = entry.reading.fdCount ?? 0;
+      const hasRun = entry.ranAtSweep > 1;
+      // A process that has not run since the first sweep can have a backlog, but no traffic.
+      if (!(hasRun || hasBacklog) || !this.isWorthScanning(entry, sweepNumber)) continue;
+      const scan = this.scans.get(entry);
+      const isStillWithoutSockets = scan?.counts && scan.fdCount === fdCount && socketCount(scan.counts) === 0;
+      if (scan && (scan.atSweep >= newestSweep || isStillWithoutSockets)) continue;
+      candidates.push({ entry, hasRun: Number(hasRun), scannedAt: scan?.atSweep ?? 0, fdCount });
     }
-    candidates.sort(
-      (a, b) =>
-        b.isLively - a.isLively ||
-        a.scannedAt - b.scannedAt ||
-        (b.entry.reading.fdCount ?? 0) - (a.entry.reading.fdCount ?? 0),
-    );
-    let budget = SEARCH_BUDGET;
+    candidates.sort((a, b) => b.hasRun - a.hasRun || a.scannedAt - b.scannedAt || b.fdCount - a.fdCount);
     for (const { entry } of candidates) {
-      if (budget <= 0 || unowned.every((socket) => socket.owner !== null)) return;
-      budget -= 4 + this.scan(entry, sweepNumber).fdCount;
+      if (this.savedLinks <= 0 || unowned.every((socket) => socket.owner !== null)) return;
+      this.savedLinks -= LINKS_PER_LISTING + Math.min(MAX_SAVED_LINKS, this.scan(entry, sweepNumber).fdCount);
     }
   }
 
@@ -109,4 +122,8 @@ export class SocketOwners {
     else if (target.startsWith("pipe:")) counts.pipe++;
     return undefined;
   }
+}
+
+function socketCount({ tcp, udp, unix }: DescriptorCounts): number {
+  return tcp + udp + unix;
 }

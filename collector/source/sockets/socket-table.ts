@@ -10,6 +10,8 @@ const BUSY_BYTES = 512 * 1024;
 /** Walks are spaced so that, on average, a sweep lists no more sockets than this. */
 const SOCKETS_PER_SWEEP = 2500;
 const MAX_WALKS_BETWEEN_CHECKS = 16;
+/** Descriptors are counted by type again when their number has moved by this share, or after this many sweeps. */
+const RECOUNT_DRIFT = 0.05;
 const SWEEPS_BETWEEN_RECOUNTS = 60;
 
 interface Activity {
@@ -62,12 +64,13 @@ export class SocketTable {
   /** A recorded process's descriptors by type. They are counted in sweeps with a walk, which knows each socket's kind. */
   descriptorsOf(entry: ProcessEntry, sweep: Sweep): DescriptorCounts | null {
     const scan = this.owners.lastScan(entry);
-    const isStale =
-      !scan || scan.fdCount !== entry.reading.fdCount || sweep.number - scan.atSweep >= SWEEPS_BETWEEN_RECOUNTS;
-    if (isStale && sweep.number === this.walkedAtSweep && this.owners.isWorthScanning(entry, sweep.number)) {
-      return this.owners.scan(entry, sweep.number).counts;
-    }
-    return scan?.counts ?? null;
+    if (sweep.number !== this.walkedAtSweep) return scan?.counts ?? null;
+    const isFresh =
+      scan !== undefined &&
+      Math.abs(scan.fdCount - (entry.reading.fdCount ?? 0)) <= scan.fdCount * RECOUNT_DRIFT &&
+      sweep.number - scan.atSweep < SWEEPS_BETWEEN_RECOUNTS;
+    const isDue = !isFresh && this.owners.isWorthScanning(entry, sweep.number);
+    return (isDue ? this.owners.scan(entry, sweep.number) : scan)?.counts ?? null;
   }
 
   close(): void {
@@ -90,6 +93,7 @@ export class SocketTable {
           sentBytes: 0,
           owner: null,
           descriptor: -1,
+          unownedAtSweep: this.walkedAtSweep,
           checkAtWalk: 0,
           checkCount: 0,
         };
@@ -113,15 +117,18 @@ export class SocketTable {
 
   private findOwners(active: readonly Activity[], sweep: Sweep): void {
     const unowned: Socket[] = [];
-    for (const { socket } of active) {
+    let hasBacklog = false;
+    for (const { socket, queued } of active) {
       const hasLostOwner = socket.owner !== null && this.entries.get(socket.owner.pid) !== socket.owner;
       if (!hasLostOwner && this.walkCount < socket.checkAtWalk) continue;
       socket.checkAtWalk = this.walkCount + Math.min(2 ** socket.checkCount++, MAX_WALKS_BETWEEN_CHECKS);
       if (socket.owner !== null && !hasLostOwner && this.owners.stillHolds(socket)) continue;
+      if (socket.owner !== null) socket.unownedAtSweep = sweep.number;
       socket.owner = null;
       unowned.push(socket);
+      hasBacklog ||= queued > 0;
     }
-    if (unowned.length > 0) this.owners.search(unowned, sweep.number);
+    if (unowned.length > 0) this.owners.search(unowned, hasBacklog, sweep.number);
   }
 }
 
