@@ -1,9 +1,9 @@
-# `make start ARGS="--interval 1s"` passes options on to `proctrail run`.
+# ARGS passes options on: `make start ARGS="--interval 1s"`, `make bench ARGS="--shapes idle-1000"`.
 
-.PHONY: start test build bench
+.PHONY: start test bench build
 
 start: build
-	@exec node dist/cli/main.js run $(ARGS)
+	@exec ./proctrail run $(ARGS)
 
 test: build
 	npm run lint
@@ -13,9 +13,15 @@ test: build
 bench: build
 	npx tsx test/bench/daemon.ts $(ARGS)
 
-build: node_modules/.package-lock.json
+build: proctrail dist/cli/main.js
+
+proctrail:
+	@ln -sf dist/cli/main.js $@
+
+dist/cli/main.js: node_modules/.package-lock.json tsconfig.json $(shell find collector scripts)
 	npm run --silent build
 
+# No dependency needs its install script.
 node_modules/.package-lock.json: package-lock.json
 	npm ci --ignore-scripts --no-audit --no-fund
 	@touch $@

@@ -1,3 +1,4 @@
+import { sep } from "node:path";
 import { formatDuration } from "../../model/format.js";
 import type { Logger } from "../../model/logger.js";
 import type { Stage } from "../../model/stage.js";
@@ -70,7 +71,9 @@ async function record(
 
 /** The read commands need the options that say where the history is. A URL is not repeated: it may hold a password. */
 function readBackHint(config: Config, given: ReadonlySet<keyof Config>): string {
-  const program = process.argv[1]?.endsWith("main.js") ? "npx proctrail" : "proctrail";
+  const path = process.argv[1] ?? "";
+  // Inside the current directory it is a checkout or a local install, and so not on the PATH.
+  const program = path.startsWith(process.cwd() + sep) ? `.${path.slice(process.cwd().length)}` : "proctrail";
   const place = config.databaseUrl !== null ? "--database-url" : given.has("dataDir") ? "--data-dir" : null;
   return `In another terminal, try \`${program} top\`, \`apps\` or \`explain\`${place ? `, with the same ${place}` : ""}.`;
 }
