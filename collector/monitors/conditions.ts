@@ -64,6 +64,10 @@ export class Conditions {
     if (condition) condition.heldAtS = this.#nowS;
   }
 
+  isOpen(key: string): boolean {
+    return this.#conditions.get(key)?.isOpen ?? false;
+  }
+
   get isEmpty(): boolean {
     return this.#conditions.size === 0;
   }

@@ -35,8 +35,7 @@ interface Program {
 export class RestartLoopMonitor implements Stage {
   readonly #thresholds: Thresholds;
   readonly #programs = new Map<string, Program>();
-  readonly #loops = new Map<string, { alarm: Alarm; quietAtS: number }>();
-  readonly #conditions = new Conditions({ kind: "restart_loop", sustainS: 0, clearS: 0, followsProcess: false });
+  readonly #conditions: Conditions;
   /** The collector and its descendants, which are its checks. */
   readonly #ownPids: Set<number>;
   #nowS = 0;
@@ -44,6 +43,9 @@ export class RestartLoopMonitor implements Stage {
 
   constructor(thresholds: Thresholds, collectorPid: number | null) {
     this.#thresholds = thresholds;
+    // Supervisors back off, so only a whole window without an end shows that a loop is over.
+    const clearS = thresholds.restartWindowS;
+    this.#conditions = new Conditions({ kind: "restart_loop", sustainS: 0, clearS, followsProcess: false });
     this.#ownPids = new Set(collectorPid === null ? [] : [collectorPid]);
   }
 
@@ -60,11 +62,6 @@ export class RestartLoopMonitor implements Stage {
       if (isOwn && this.#ownPids.size < MAX_OWN_PROCESSES) this.#ownPids.add(info.pid);
     }
     this.#previousForksPerS = tick.hostSample.forksPerS ?? 0;
-
-    for (const [key, { alarm, quietAtS }] of this.#loops) {
-      if (this.#nowS < quietAtS) this.#conditions.raise(key, alarm);
-      else this.#loops.delete(key);
-    }
     this.#conditions.settle(observation);
   }
 
@@ -96,10 +93,8 @@ export class RestartLoopMonitor implements Stage {
     const restarts = program.ends.length;
     const stormyCount = program.ends.filter((end) => end.isStormy).length;
     const isLoop = restarts >= restartCount && stormyCount * 2 < restarts;
-    if (this.#loops.has(loopKey) || (isLoop && this.#loops.size < MAX_PROGRAMS)) {
-      const spanS = this.#nowS - (program.ends[0]?.atS ?? 0);
-      // Supervisors back off, so only a whole window without an end shows that the loop is over.
-      this.#loops.set(loopKey, { alarm: loopAlarm(info, restarts, spanS), quietAtS: this.#nowS + restartWindowS });
+    if (isLoop || this.#conditions.isOpen(loopKey)) {
+      this.#conditions.raise(loopKey, loopAlarm(info, restarts, this.#nowS - (program.ends[0]?.atS ?? 0)));
     }
   }
 }

@@ -128,7 +128,7 @@ export async function stageIncident(
       await until(
         "its clearing",
         async () => (await events()).some(({ detail }) => detail.phase === "cleared"),
-        patienceS,
+        2 * patienceS,
       );
     else await record(0.5);
 

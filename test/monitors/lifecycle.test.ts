@@ -22,7 +22,7 @@ describe("restart loops", () => {
         message: "api keeps restarting: it ended 5 times in 40s, last as pid 1500.",
         detail: { restarts: 5 },
       },
-      { atS: 780, kind: "restart_loop", processId: 7000, detail: { phase: "cleared" } },
+      { atS: 780, kind: "restart_loop", processId: 7000, detail: { phase: "cleared", duration_s: 552 } },
     ]);
   });
 

@@ -32,7 +32,7 @@ export interface Finding extends Suspect {
   readonly share: number | null;
   readonly message: string;
   readonly details: readonly string[];
-  /** Each application that rose, largest first, followed by its processes. */
+  /** The application, its leading processes, and the other applications that rose. */
   readonly contributors: readonly Contributor[];
 }
 
