@@ -132,6 +132,8 @@ test("run samples while the server cannot start, and stores those ticks later", 
   const collector = collect("patient");
   const line = await collector.waitForLog(/written by Postgres 17, and the embedded server is Postgres 18/);
   expect(line.remedy).toContain("pg_upgrade");
+  const spool = join(dataDirectory, "spool/postgres");
+  await waitUntil("a tick is spooled", () => fs.existsSync(spool) && fs.readdirSync(spool).length > 0);
   const repairedAt = new Date().toISOString();
   fs.writeFileSync(version, "18\n");
   const sql = `SELECT FROM proctrail.host_samples WHERE host = 'patient' AND ts < '${repairedAt}'`;

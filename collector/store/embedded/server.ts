@@ -1,4 +1,4 @@
-import { existsSync, mkdirSync, statSync } from "node:fs";
+import { existsSync, mkdirSync } from "node:fs";
 import { dirname } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { errorCode, errorMessage, ProctrailError } from "../../model/errors.js";
@@ -21,12 +21,15 @@ import { clusterName, livePid, readPostmaster } from "./postmaster.js";
 import { provision } from "./provision.js";
 import { isLocked, tryWithLock } from "./start-lock.js";
 
-const RETRY_MS = 50;
+const RETRY_MS = { first: 40, longest: 500 };
 const PATIENCE_MS = 60_000;
 const STOP_PATIENCE_MS = 15_000;
 /** The children of a killed server take a moment to notice, and no new one starts until they are gone. */
 const START_TRIES = 4;
 const START_RETRY_MS = 500;
+/** After a failed start, as on a full disk, the next waits this many times as long as the attempt took. */
+const REST_FACTOR = 10;
+const MAX_REST_MS = 60_000;
 
 interface EmbeddedOptions {
   readonly dataDirectory: string;
@@ -44,6 +47,7 @@ export class EmbeddedServer implements TargetSource {
   readonly #releasing = new AbortController();
   #lease: Lease | undefined;
   #provisioned = false;
+  #failedStart: { error: unknown; restUntilMs: number } | undefined;
   #acquiring: Promise<unknown> = Promise.resolve();
 
   constructor(options: EmbeddedOptions, logger: Logger) {
@@ -79,6 +83,7 @@ export class EmbeddedServer implements TargetSource {
 
   async #acquire(): Promise<Target> {
     if (!this.#lease || this.#lease.link.broken) this.#lease = await this.#joinOrStart();
+    this.#releasing.signal.throwIfAborted();
     const { link } = this.#lease;
     if (!this.#provisioned) await provision(link, this.#target("admin", link.server.port), readPasswords(this.#files));
     this.#provisioned = true;
@@ -109,27 +114,36 @@ export class EmbeddedServer implements TargetSource {
   async #joinOrStart(): Promise<Lease> {
     const { signal } = this.#releasing;
     this.#prepareDirectory();
+    if (this.#failedStart && performance.now() < this.#failedStart.restUntilMs) throw this.#failedStart.error;
+    const beganMs = performance.now();
     let failedStarts = 0;
-    for (const end = performance.now() + PATIENCE_MS; ; await sleep(RETRY_MS)) {
+    for (let pauseMs = RETRY_MS.first; ; pauseMs = Math.min(pauseMs * 1.25, RETRY_MS.longest)) {
+      const triedMs = performance.now();
       try {
         if (!signal.aborted) await this.#startIfDown();
       } catch (error) {
-        if (++failedStarts === START_TRIES || !readPostmaster(this.#files.cluster)) throw error;
+        if (++failedStarts === START_TRIES || !readPostmaster(this.#files.cluster)) {
+          const restMs = Math.min(REST_FACTOR * (performance.now() - triedMs), MAX_REST_MS);
+          this.#failedStart = { error, restUntilMs: performance.now() + restMs };
+          throw error;
+        }
         await sleep(START_RETRY_MS);
       }
       const lease = await this.#join();
       if (lease) return lease;
-      if (signal.aborted || performance.now() > end) {
+      if (signal.aborted || performance.now() - beganMs > PATIENCE_MS) {
         const remedy = `See ${this.#files.log}.`;
         throw new DatabaseError("unreachable", "The embedded Postgres is not accepting connections", { remedy });
       }
+      await sleep(pauseMs);
     }
   }
 
   #prepareDirectory(): void {
     const { root, cluster, lock } = this.#files;
     if (this.#options.create) mkdirSync(root, { recursive: true, mode: 0o700 });
-    else if (!statSync(cluster, { throwIfNoEntry: false }) && !isLocked(lock) && !existsSync(cluster)) {
+    // In this order, so that a collector that is just creating the cluster is seen either way.
+    else if (!isLocked(lock) && !existsSync(cluster)) {
       throw new DatabaseError("schema", `Nothing has been recorded in ${dirname(root)} yet`, {
         remedy: "Start `proctrail run`, or give the --data-dir or --database-url that the collector uses.",
       });
