@@ -5,7 +5,7 @@ import type { Target } from "../connection/target.js";
 
 const LEASE_KEY = 1;
 const DEADLINE_MS = 10_000;
-const LEAVE_DEADLINE_MS = 2000;
+const LEAVE_DEADLINE_MS = 5000;
 
 /**
  * A claim on the embedded server: a shared advisory lock, which ends with its holder however that dies. Whoever leaves
