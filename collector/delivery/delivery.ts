@@ -10,6 +10,8 @@ import type { SpoolSettings } from "./spool.js";
 
 const FLUSH_DEADLINE_MS = 4000;
 const SINK_CLOSE_DEADLINE_MS = 1000;
+/** Closing the embedded database stops its server, which writes a checkpoint first. */
+const DATABASE_CLOSE_DEADLINE_MS = 20_000;
 
 export interface DeliverySettings {
   /** The sinks that keep history share both bounds equally. */
@@ -66,7 +68,10 @@ export class Delivery {
       this.#sinks.map(async (sink, index) => {
         await this.#channels[index]?.close(FLUSH_DEADLINE_MS);
         try {
-          await withDeadline(Promise.resolve(sink.close?.()), SINK_CLOSE_DEADLINE_MS);
+          await withDeadline(
+            Promise.resolve(sink.close?.()),
+            index === 0 ? DATABASE_CLOSE_DEADLINE_MS : SINK_CLOSE_DEADLINE_MS,
+          );
         } catch (error) {
           this.#logger.warn({ sink: sink.name }, `Cannot close ${sink.name}: ${errorMessage(error)}`);
         }
