@@ -1,4 +1,5 @@
 import { setFlagsFromString } from "node:v8";
+import { loadSystemCalls } from "../source/linux/system-calls.js";
 
 const EXIT_GRACE_MS = 1000;
 
@@ -12,7 +13,12 @@ export function becomeDaemon(): void {
 
 /** Ends the process even if a module of the user's has left a timer or a socket behind. */
 export function leaveSoon(): void {
-  setTimeout(() => process.exit(), EXIT_GRACE_MS).unref();
+  setTimeout(() => {
+    if (!process.getActiveResourcesInfo().some((resource) => resource.startsWith("FSReq"))) process.exit();
+    // `process.exit` waits for Node's thread pool, and so for ever for a read of a stuck process or a dead disk.
+    loadSystemCalls()?.exitAtOnce(Number(process.exitCode ?? 0));
+    process.kill(process.pid, "SIGKILL");
+  }, EXIT_GRACE_MS).unref();
 }
 
 /** Turns the signals that ask a daemon to stop into the end of its sleep. Further ones do not cut the flush short. */

@@ -1,7 +1,9 @@
+import { execFileSync } from "node:child_process";
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import pidusage from "pidusage";
 import { expect, onTestFinished, test } from "vitest";
+import { ProcTree } from "../source/proc-tree.js";
 import { runCli, runCliJson, startCollector } from "../support/cli.js";
 import { testDatabase } from "../support/postgres.js";
 import { waitUntil } from "../support/postgres-server.js";
@@ -169,6 +171,14 @@ test("odd names are stored as text, secrets are not stored, and SIGTERM exits 0"
     name: "a) S ('\ufffd\ufffd",
     command: expect.stringMatching(/odd-one --password \*\*\*$/),
   });
+});
+
+test("SIGTERM exits 0 while the read of a command line hangs", async () => {
+  const tree = new ProcTree(scratchDirectory());
+  execFileSync("mkfifo", [join(tree.path, "1/cmdline")]);
+  const { ticks, collector } = await record(["--proc-root", tree.path]);
+  await ticks(2);
+  expect(await collector.stop()).toMatchObject({ code: 0 });
 });
 
 test("what is closed to the collector is NULL, and is said once", async () => {

@@ -43,6 +43,7 @@ export class ProcessReader {
 
   /** Reads a process for the first time. Gives a failure in its place when `stat` cannot be read. */
   open(pid: number, clockNs: number | null, sweep: Sweep): ProcessEntry | number {
+    const { deniedReads } = this.files;
     const directory = new KernelDirectory(this.files, `${this.root.path}/${pid}`);
     const stat = this.readStat(directory, false, "");
     if (typeof stat === "number") return stat;
@@ -62,17 +63,20 @@ export class ProcessReader {
       fdCountAtSweep: 0,
     };
     entry.reading = this.compose(entry, null, stat, this.readIo(entry, false, sweep), clockNs, false, sweep);
+    this.excuseRefusals(stat, deniedReads);
     return entry as ProcessEntry;
   }
 
   /** Brings `entry.reading` up to date, and gives 0 or a failure. A pid that another process now has is GONE. */
   refresh(entry: ProcessEntry, clockNs: number | null, keep: boolean, sweep: Sweep): number {
     // Before `stat`, so that a reaped child's I/O never shows without the sign that a child was reaped.
+    const { deniedReads } = this.files;
     const io = this.readIo(entry, keep, sweep);
     const stat = this.readStat(entry.directory, keep, entry.reading.name);
     if (typeof stat === "number") return stat;
     if (stat.startTicks !== entry.startTicks) return GONE;
     entry.reading = this.compose(entry, entry.reading, stat, io, clockNs, keep, sweep);
+    this.excuseRefusals(stat, deniedReads);
     return 0;
   }
 
@@ -84,6 +88,11 @@ export class ProcessReader {
     const rssBytes = statm.residentPages * pageBytes;
     entry.reading = { ...entry.reading, rssBytes, shareableBytes: statm.shareablePages * pageBytes };
     return true;
+  }
+
+  /** The files of a process with no memory, such as a zombie, belong to root. That is no lack of privilege. */
+  private excuseRefusals(stat: PidStat, deniedBefore: number): void {
+    if (stat.rssPages === 0) this.files.deniedReads = deniedBefore;
   }
 
   private compose(

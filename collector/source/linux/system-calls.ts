@@ -8,6 +8,7 @@ export interface SystemCalls {
   socket(domain: number, type: number, protocol: number): number;
   send(descriptor: number, bytes: Uint8Array, length: number, flags: number): number;
   recv(descriptor: number, bytes: Uint8Array, length: number, flags: number): number;
+  exitAtOnce(code: number): void;
 }
 
 interface Koffi {
@@ -25,6 +26,7 @@ export function loadSystemCalls(): SystemCalls | null {
       socket: library.func("int socket(int, int, int)"),
       send: library.func("long send(int, const void *, size_t, int)"),
       recv: library.func("long recv(int, void *, size_t, int)"),
+      exitAtOnce: library.func("void _exit(int)"),
     };
   });
 }
