@@ -1,6 +1,6 @@
 # ARGS passes options on: `make start ARGS="--interval 1s"`, `make bench ARGS="--shapes idle-1000"`.
 
-.PHONY: start test bench build
+.PHONY: start test bench dev-start dev-stop build
 
 start: build
 	@exec ./proctrail run $(ARGS)
@@ -12,6 +12,12 @@ test: build
 
 bench: build
 	npx tsx test/bench/daemon.ts $(ARGS)
+
+dev-start: build
+	@node docker/dev/stack.mjs start $(ARGS)
+
+dev-stop:
+	@node docker/dev/stack.mjs stop
 
 build: proctrail dist/cli/main.js
 
