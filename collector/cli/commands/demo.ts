@@ -25,7 +25,7 @@ export const command = defineCommand({
       default: "1m",
       help: "The period of the shapes that repeat, counted from the Unix epoch.",
     }),
-    only: option({ name: "only", type: list(choice(ALL_NAMES)), help: "Start this process alone. May be repeated." }),
+    only: option({ name: "only", type: list(choice(ALL_NAMES)), help: "Start only this process." }),
   },
   examples: ["proctrail demo", "proctrail demo --duration 30s --period 10s --only demo-sine"],
   async run({ flags, logger }) {
