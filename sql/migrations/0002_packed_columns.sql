@@ -91,12 +91,14 @@ $$;
 CREATE FUNCTION proctrail.unpack(packed varbit, n integer) RETURNS bigint
 LANGUAGE plpgsql IMMUTABLE STRICT PARALLEL SAFE COST 1 AS $$
 DECLARE
-  head bigint := substring(packed, 1, 64)::bigint;
+  -- Fetches a value that is stored outside its row once, not at each use.
+  bits varbit := packed || B'';
+  head bigint := substring(bits, 1, 64)::bigint;
   value bigint := (head >> 17 & 32767) * (
-    CASE WHEN head & 65536 = 0 THEN head >> 32 ELSE substring(packed, length(packed) - 63)::bigint END - 1
-    + nullif(substring(packed,
+    CASE WHEN head & 65536 = 0 THEN head >> 32 ELSE substring(bits, length(bits) - 63)::bigint END - 1
+    + nullif(substring(bits,
       (65 + (head >> 6 & 511)
-        + (head & 63) * (CASE WHEN head >> 6 & 511 = 0 THEN n ELSE bit_count(substring(packed, 65, n)) END - 1))::integer,
+        + (head & 63) * (CASE WHEN head >> 6 & 511 = 0 THEN n ELSE bit_count(substring(bits, 65, n)) END - 1))::integer,
       (head & 63)::integer)::bigint, 0));
 BEGIN
   RETURN CASE WHEN head & 32768 = 0 THEN value ELSE proctrail.from_decimal_code(value) END;

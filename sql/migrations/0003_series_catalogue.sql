@@ -4,7 +4,9 @@
 CREATE TABLE proctrail.series (
   series text PRIMARY KEY,
   -- What its public view shows of the process that a row belongs to.
-  process_columns text[] NOT NULL
+  process_columns text[] NOT NULL,
+  -- Its finer rollups; the coarser ones are hourly.
+  fine_s integer NOT NULL CHECK (fine_s % 300 = 0 AND 3600 % fine_s = 0 AND fine_s < 3600)
 );
 
 CREATE TABLE proctrail.series_fields (
@@ -63,6 +65,7 @@ CROSS JOIN LATERAL (VALUES
   ('chunk_fixed_declaration', CASE f.unit WHEN 'text' THEN NULL WHEN 'measure' THEN '@_scale float8' ELSE '@ bigint' END),
   ('chunk_varying_declaration', CASE f.unit WHEN 'text' THEN '@ text[], ' WHEN 'measure' THEN '@ float8[], ' ELSE '' END
     || '@_bits varbit'),
+  ('chunk_storage', 'ALTER @_bits SET STORAGE EXTERNAL, ALTER @_bits SET STATISTICS 0'),
   ('chunk_columns', '@, @_bits' || CASE WHEN f.unit = 'measure' THEN ', @_scale' ELSE '' END),
   ('gathered', format('array_agg(r.@%s%s) AS @', CASE WHEN f.unit = 'measure' THEN '::float8' END,
     ' - (' || regexp_replace(f.estimate, '\[(\w+)\]', 'coalesce(r.\1, 0)', 'g') || ')')),
@@ -91,8 +94,8 @@ CROSS JOIN LATERAL (VALUES
 ) fragment(name, sql)
 WHERE fragment.sql IS NOT NULL;
 
--- Fills in a template. {series} is the name of the series. {keys:x}, {fields:x} and {all:x} are fragment x of those
--- fields, each led by a comma, so that a series without keys needs no template of its own.
+-- Fills in a template. {series} and {fine_s} come from the catalogue. {keys:x}, {fields:x} and {all:x} are fragment x
+-- of those fields, each led by a comma, so that a series without keys needs no template of its own.
 CREATE FUNCTION proctrail.expand(series_name text, template text) RETURNS text
 LANGUAGE plpgsql STABLE AS $$
 DECLARE
@@ -105,6 +108,7 @@ BEGIN
       WHERE f.series = series_name AND f.name = place[2] AND (place[1] = 'all' OR f.is_key = (place[1] = 'keys'))
     ));
   END LOOP;
+  template := replace(template, '{fine_s}', (SELECT fine_s::text FROM proctrail.series WHERE series = series_name));
   RETURN replace(template, '{series}', series_name);
 END
 $$;

@@ -1,14 +1,15 @@
 -- The series, field for field as in collector/model/series.
 
 INSERT INTO proctrail.series VALUES
-  ('host', '{}'),
-  ('collector', '{}'),
-  ('process', '{pid,name,app}'),
-  ('app', '{}'),
-  ('thread', '{pid,name}'),
-  ('wait_channel', '{pid,name}'),
-  ('runtime', '{pid,name}'),
-  ('beam_process', '{pid,name}');
+  ('host', '{}', 300),
+  ('collector', '{}', 300),
+  ('process', '{pid,name,app}', 300),
+  ('app', '{}', 300),
+  -- Five minutes hold so few samples of these two that such rollups would be as large as the samples.
+  ('thread', '{pid,name}', 1800),
+  ('wait_channel', '{pid,name}', 1800),
+  ('runtime', '{pid,name}', 300),
+  ('beam_process', '{pid,name}', 300);
 
 INSERT INTO proctrail.series_fields VALUES
   ('host', 1, 'cpu_cores', 'cores', 'rate', NULL),

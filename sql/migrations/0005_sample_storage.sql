@@ -42,6 +42,7 @@ BEGIN
       block_ts timestamptz NOT NULL {fields:chunk_fixed_declaration} {keys:declaration},
       presence varbit {fields:chunk_varying_declaration}
     ) PARTITION BY RANGE (block_ts);
+    ALTER TABLE proctrail.{series}_chunks ALTER presence SET STATISTICS 0 {fields:chunk_storage};
     CREATE INDEX {series}_chunks_block ON proctrail.{series}_chunks (host_id, block_ts%s);
 
     -- A row has the shape of a sample: ts is the newest tick in it, and interval_s the time in which it had rows.
@@ -55,7 +56,8 @@ BEGIN
   BEGIN
     EXECUTE format('ALTER TABLE proctrail.hot_ticks ALTER %I SET COMPRESSION lz4', series_name || '_samples');
   EXCEPTION WHEN feature_not_supported THEN
-    -- A server built without lz4 uses its slower default.
+    -- The only other method would triple the cost of a write, to shrink a row that lives ten minutes.
+    EXECUTE format('ALTER TABLE proctrail.hot_ticks ALTER %I SET STORAGE EXTERNAL', series_name || '_samples');
   END;
 END
 $function$;
@@ -106,7 +108,7 @@ BEGIN
       FROM proctrail.{series}_rollup_records s WHERE s.host_id = h.host_id
       UNION ALL
       SELECT resolutions.resolution_s, s.ts, s.interval_s {all:rollup_value}
-      FROM (VALUES (300), (3600)) resolutions(resolution_s), proctrail._{series}_hot_rows s WHERE s.host_id = h.host_id
+      FROM (VALUES ({fine_s}), (3600)) resolutions(resolution_s), proctrail._{series}_hot_rows s WHERE s.host_id = h.host_id
     ) s;
 
   $$, process_columns, CASE WHEN process_columns IS NOT NULL THEN

@@ -59,9 +59,9 @@ BEGIN
     WHERE to_regclass('proctrail.' || n) IS NULL
   LOOP
     -- Unlike CREATE TABLE ... PARTITION OF, attaching does not wait for readers. A chunk is read once for each of
-    -- its ticks, so it stays uncompressed in its page whenever it fits.
+    -- its ticks, so it stays in its page, but only up to half of it: a larger row would waste the rest.
     EXECUTE format($sql$
-      CREATE TABLE proctrail.%1$I (LIKE proctrail.%2$I) WITH (toast_tuple_target = 8160);
+      CREATE TABLE proctrail.%1$I (LIKE proctrail.%2$I INCLUDING STORAGE) WITH (toast_tuple_target = 4072);
       ALTER TABLE proctrail.%2$I ATTACH PARTITION proctrail.%1$I FOR VALUES FROM (%3$L) TO (%4$L)
     $sql$, name, parent, day, day + interval '24 hours');
   END LOOP;

@@ -34,7 +34,7 @@ BEGIN
     LANGUAGE plpgsql AS $body$
     DECLARE
       hour timestamptz := proctrail.bucket(times[1], '1 hour');
-      buckets timestamptz[] := ARRAY(SELECT DISTINCT proctrail.bucket(unnest(times), '5 minutes'));
+      buckets timestamptz[] := ARRAY(SELECT DISTINCT proctrail.bucket(unnest(times), '{fine_s} seconds'));
     BEGIN
       WITH fresh AS MATERIALIZED (
         SELECT max(s.ts) AS ts, sum(s.interval_s) AS interval_s {keys:column} {fields:merged}
@@ -42,12 +42,12 @@ BEGIN
         CROSS JOIN LATERAL (
           SELECT * FROM proctrail._{series}_hot_rows s WHERE s.host_id = host_key AND s.ts = k.ts OFFSET 0
         ) s
-        GROUP BY proctrail.bucket(s.ts, '5 minutes') {keys:column}
+        GROUP BY proctrail.bucket(s.ts, '{fine_s} seconds') {keys:column}
       ), earlier AS (
         DELETE FROM proctrail.{series}_rollup_records s
-        WHERE s.host_id = host_key AND s.resolution_s IN (300, 3600)
+        WHERE s.host_id = host_key AND s.resolution_s IN ({fine_s}, 3600)
           AND s.ts >= hour AND s.ts < hour + interval '1 hour'
-          AND (s.resolution_s = 3600 OR proctrail.bucket(s.ts, '5 minutes') = ANY (buckets))
+          AND (s.resolution_s = 3600 OR proctrail.bucket(s.ts, '{fine_s} seconds') = ANY (buckets))
         RETURNING s.resolution_s, s.ts, s.interval_s {all:rollup_value}
       )
       INSERT INTO proctrail.{series}_rollup_records (host_id, resolution_s, ts, interval_s {all:name})
@@ -55,7 +55,7 @@ BEGIN
       FROM (
         SELECT * FROM earlier
         UNION ALL
-        SELECT * FROM (VALUES (300), (3600)) resolutions, fresh
+        SELECT * FROM (VALUES ({fine_s}), (3600)) resolutions, fresh
       ) s
       GROUP BY s.resolution_s, proctrail.bucket(s.ts, s.resolution_s * interval '1 second') {keys:column};
     END
@@ -72,7 +72,7 @@ DECLARE
   block timestamptz[];
   series_name text;
 BEGIN
-  -- At most 360 ticks, so that the chunk of a busy process still fits a page.
+  -- At most 360 ticks, so that the chunk of a busy process is about half a page.
   FOR block IN
     SELECT array_agg(ts ORDER BY ts)
     FROM (

@@ -38,15 +38,16 @@ BEGIN
 END
 $$;
 
-CREATE FUNCTION proctrail.series_spans(host_name text, from_ts timestamptz, to_ts timestamptz, step_s double precision)
-RETURNS SETOF proctrail.span
+CREATE FUNCTION proctrail.series_spans(host_name text, from_ts timestamptz, to_ts timestamptz, step_s double precision,
+  fine_s integer) RETURNS SETOF proctrail.span
 LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = pg_catalog, pg_temp ROWS 1 AS $$
 DECLARE
   resolution_s integer;
 BEGIN
   step_s := proctrail.series_step(host_name, from_ts, to_ts, step_s);
-  resolution_s := CASE WHEN step_s >= 3600 THEN 3600 WHEN step_s >= 300 THEN 300 ELSE 0 END;
+  resolution_s := CASE WHEN step_s >= 3600 THEN 3600 WHEN step_s >= 300 THEN fine_s ELSE 0 END;
   IF resolution_s > 0 THEN
+    step_s := ceil(step_s / resolution_s) * resolution_s;
     from_ts := proctrail.bucket(from_ts, resolution_s * interval '1 second');
     to_ts := proctrail.shift(proctrail.bucket(to_ts, resolution_s * interval '1 second'), resolution_s);
   ELSE
@@ -59,7 +60,7 @@ END
 $$;
 
 -- The tick whose interval holds the moment, else one that ended shortly before it; for NULL, the host's latest.
-CREATE FUNCTION proctrail.moment_spans(host_name text, moment timestamptz) RETURNS SETOF proctrail.span
+CREATE FUNCTION proctrail.moment_spans(host_name text, moment timestamptz, fine_s integer) RETURNS SETOF proctrail.span
 LANGUAGE plpgsql STABLE AS $$
 BEGIN
   RETURN QUERY
@@ -87,7 +88,7 @@ BEGIN
       ORDER BY t.ts DESC LIMIT 1
     )
     UNION ALL
-    SELECT 300, proctrail.bucket(moment, '5 minutes'), proctrail.shift(proctrail.bucket(moment, '5 minutes'), 300)
+    SELECT fine_s, start, proctrail.shift(start, fine_s) FROM proctrail.bucket(moment, fine_s * interval '1 second') start
     WHERE moment < (SELECT raw_since FROM proctrail.maintenance_state)
     LIMIT 1
   ) t
@@ -95,39 +96,39 @@ BEGIN
 END
 $$;
 
--- Covers from_ts < ts <= to_ts with whole hours, then five minutes, then ticks at the edges. Past a day, or where the
--- ticks have expired, an edge is rounded to the five minutes instead.
-CREATE FUNCTION proctrail.window_spans(host_name text, from_ts timestamptz, to_ts timestamptz)
+-- Covers from_ts < ts <= to_ts with whole hours, then fine rollups, then ticks at the edges. Past a day, or where the
+-- ticks have expired, an edge is rounded to the fine rollups instead.
+CREATE FUNCTION proctrail.window_spans(host_name text, from_ts timestamptz, to_ts timestamptz, fine_s integer)
 RETURNS SETOF proctrail.span
 LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET enable_seqscan = off SET jit = off
 ROWS 1 AS $$
 DECLARE
   first timestamptz := proctrail.shift(from_ts, 1e-6);
   last timestamptz := proctrail.shift(coalesce(to_ts, now()), 1e-6);
-  first_5m timestamptz;
-  last_5m timestamptz;
+  first_fine timestamptz;
+  last_fine timestamptz;
   first_hour timestamptz;
   last_hour timestamptz;
   edge_s integer;
 BEGIN
   IF from_ts IS NULL THEN
-    RETURN QUERY SELECT * FROM proctrail.moment_spans(host_name, to_ts);
+    RETURN QUERY SELECT * FROM proctrail.moment_spans(host_name, to_ts, fine_s);
     RETURN;
   ELSIF NOT isfinite(first) OR NOT isfinite(last) THEN
     RAISE invalid_parameter_value USING MESSAGE = 'a window needs a finite range';
   END IF;
-  first_5m := least(proctrail.bucket(proctrail.shift(from_ts, 300), '5 minutes'), last);
-  last_5m := greatest(proctrail.bucket(last, '5 minutes'), first_5m);
-  first_hour := least(proctrail.bucket(proctrail.shift(from_ts, 3600), '1 hour'), last_5m);
+  first_fine := least(proctrail.bucket(proctrail.shift(from_ts, fine_s), fine_s * interval '1 second'), last);
+  last_fine := greatest(proctrail.bucket(last, fine_s * interval '1 second'), first_fine);
+  first_hour := least(proctrail.bucket(proctrail.shift(from_ts, 3600), '1 hour'), last_fine);
   last_hour := greatest(proctrail.bucket(last, '1 hour'), first_hour);
   edge_s := CASE WHEN last > proctrail.shift(first, 86400 + 60)
-    OR first < (SELECT raw_since FROM proctrail.maintenance_state) THEN 300 ELSE 0 END;
+    OR first < (SELECT raw_since FROM proctrail.maintenance_state) THEN fine_s ELSE 0 END;
 
   RETURN QUERY
   SELECT h.host, s.resolution_s, NULL::interval, s.since, s.until
   FROM proctrail.host_records h, (VALUES
-    (edge_s, first, first_5m), (300, first_5m, first_hour), (3600, first_hour, last_hour), (300, last_hour, last_5m),
-    (edge_s, last_5m, last)
+    (edge_s, first, first_fine), (fine_s, first_fine, first_hour), (3600, first_hour, last_hour),
+    (fine_s, last_hour, last_fine), (edge_s, last_fine, last)
   ) s(resolution_s, since, until)
   WHERE (host_name IS NULL OR h.host = host_name) AND s.since < s.until;
 END

@@ -11,7 +11,7 @@ DECLARE
         WHERE span.resolution_s = 0 AND s.host = span.host AND s.ts >= span.from_ts AND s.ts < span.to_ts
         UNION ALL
         SELECT s.ts, s.interval_s {all:rollup_value} FROM proctrail.{series}_rollups s
-        WHERE span.resolution_s > 0 AND s.resolution_s = span.resolution_s
+        WHERE span.resolution_s > 0 AND s.resolution_s = CASE WHEN span.resolution_s = 3600 THEN 3600 ELSE {fine_s} END
           AND s.host = span.host AND s.ts >= span.from_ts AND s.ts < span.to_ts
           AND s.ts >= proctrail.shift(coalesce({name}.from_ts, {name}.to_ts), -3600)
           AND s.ts <= proctrail.shift(coalesce({name}.to_ts, 'infinity'), 3600)$$;
@@ -51,8 +51,8 @@ BEGIN
     SELECT * FROM (VALUES
       ('_series', ', step_s float8 DEFAULT NULL', 'step_s float8,',
         's.bucket, coalesce(extract(epoch FROM s.step)::float8, 0),', 'coalesce(proctrail.bucket(s.ts, span.step), s.ts)',
-        'proctrail.series_spans(host_name, from_ts, to_ts, step_s)'),
-      ('_summary', '', '', 's.ts,', 'NULL::timestamptz', 'proctrail.window_spans(host_name, from_ts, to_ts)')
+        'proctrail.series_spans(host_name, from_ts, to_ts, step_s, {fine_s})'),
+      ('_summary', '', '', 's.ts,', 'NULL::timestamptz', 'proctrail.window_spans(host_name, from_ts, to_ts, {fine_s})')
     ) kinds(suffix, step_argument, step_column, time_columns, bucket, spans)
   LOOP
     EXECUTE replace(proctrail.expand(series_name, format(template,

@@ -34,7 +34,7 @@ export function benchmarkFleet(): FleetHost[] {
 }
 
 /** Copies a host's rows of one table, once for each offset in time. */
-async function copyRows(db: Queryable, table: string, where: string, values: [number, number, string[]]) {
+export async function copyRows(db: Queryable, table: string, where: string, values: [number, number, string[]]) {
   const columns = await db.query<{ name: string; is_time: boolean }>(
     `SELECT attname AS name, atttypid = 'timestamptz'::regtype AS is_time FROM pg_attribute
      WHERE attrelid = $1::regclass AND attnum > 0 ORDER BY attnum`,

@@ -6,7 +6,7 @@ import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { brotliCompressSync } from "node:zlib";
+import { brotliCompressSync, constants } from "node:zlib";
 import { prepareDatabase, startPostgres } from "../../support/postgres-server.js";
 import { RECORDING_FILE } from "./recording.js";
 
@@ -39,6 +39,6 @@ for (const workload of workloads) workload.kill();
 await server.close();
 
 const kept = readLines().slice(WARM_UP_TICKS, WARM_UP_TICKS + TICKS);
-writeFileSync(RECORDING_FILE, brotliCompressSync(`[${kept}]`));
+writeFileSync(RECORDING_FILE, brotliCompressSync(`[${kept}]`, { params: { [constants.BROTLI_PARAM_QUALITY]: 9 } }));
 rmSync(cwd, { recursive: true });
 console.log(`Recorded ${kept.length} ticks.`);

@@ -15,10 +15,10 @@ const SERIES = Object.entries<Series>({ ...SINGLE_ROW_SERIES, ...KEYED_SERIES })
 export const PROCESS_IDS_PER_HOST = 1e9;
 
 /**
- * Plays a recording in a loop as a host of its own. Every rate is moved by up to a fifth in every tick, sizes are
- * scaled for the host, and a process that ends in the recording is a new one in each lap.
+ * Plays a recording in a loop as a host of its own. A process that ends in the recording is a new one in each lap.
+ * Unless `varies` is off, every rate is moved by up to a fifth in every tick, and sizes are scaled for the host.
  */
-export function replay(recording: readonly Tick[], host: string, hostNumber: number): (tsMs: number) => Tick {
+export function replay(recording: readonly Tick[], host: string, hostNumber: number, { varies = true } = {}) {
   const random = seededRandom(hostNumber);
   const origin = { ...recording[0]!.origin, host, runId: randomUUID() };
   const sizeFactor = 0.5 + random();
@@ -28,7 +28,7 @@ export function replay(recording: readonly Tick[], host: string, hostNumber: num
   const ending = new Set(infos.filter((info) => info.endedAtMs !== null).map((info) => info.processId));
   let sequence = 0;
 
-  return (tsMs) => {
+  return (tsMs: number): Tick => {
     const position = start + sequence++;
     const source = recording[position % recording.length]!;
     const lap = Math.floor(position / recording.length);
@@ -51,6 +51,7 @@ export function replay(recording: readonly Tick[], host: string, hostNumber: num
       const vary = (original: any) => {
         const row = { ...original };
         if (row.processId) row.processId = rename(row.processId);
+        if (!varies) return row;
         for (const [name, { unit }] of rates) row[name] &&= roundSample(unit, row[name] * (0.8 + 0.4 * random()));
         for (const name of sizes) row[name] &&= Math.ceil((row[name] * sizeFactor) / PAGE) * PAGE;
         return row;

@@ -1,0 +1,64 @@
+// What a host-day takes on disk and in WAL:  npx tsx test/bench/store/size.ts [--hours 24] [--made-up]
+// It lives through the day at full speed: a write per tick, a checkpoint every 5 minutes, maintenance every 10.
+import { parseArgs } from "node:util";
+import { connect } from "../../../collector/store/connection/connect.js";
+import { runMaintenance } from "../../../collector/store/maintenance.js";
+import { readStorageSizes } from "../../../collector/store/retention.js";
+import { TickWriter } from "../../../collector/store/tick-writer.js";
+import { prepareDatabase, startPostgres } from "../../support/postgres-server.js";
+import { busyHost } from "./busy-host.js";
+import { HOUR_MS, INTERVAL_MS } from "./fleet-data.js";
+import { loadRecording } from "./recording.js";
+import { replay } from "./replay.js";
+import { verdict } from "./verdict.js";
+
+const { values: flags } = parseArgs({
+  options: { hours: { type: "string", default: "24" }, "made-up": { type: "boolean" } },
+});
+const hours = Number(flags.hours);
+const recording = flags["made-up"] ? busyHost() : loadRecording();
+const megabytes = (bytes: number) => `${(bytes / 1e6).toFixed(1)} MB`;
+const perDay = (bytes: number) => (bytes * 24) / hours;
+const rowsPerTick = (property: string) =>
+  (recording.reduce((sum, tick) => sum + tick[property].length, 0) / recording.length).toFixed(1);
+
+const server = await startPostgres({ autovacuum: "off" });
+const db = connect(server.url);
+try {
+  await prepareDatabase(server.url);
+  const startMs = (Math.floor(Date.now() / (24 * HOUR_MS)) - 2) * 24 * HOUR_MS;
+  await runMaintenance(db);
+  await db.query("SELECT proctrail.create_partitions($1)", [new Date(startMs)]);
+  const empty = await readStorageSizes(db);
+  const [{ lsn }] = await db.query<any>("SELECT pg_current_wal_lsn()::text AS lsn");
+
+  const writer = new TickWriter(db);
+  const next = replay(recording, "measured", 1, { varies: false });
+  let hotBytes = 0;
+  for (let elapsedMs = INTERVAL_MS; elapsedMs <= hours * HOUR_MS; elapsedMs += INTERVAL_MS) {
+    await writer.write([next(startMs + elapsedMs - INTERVAL_MS)]);
+    if (elapsedMs % 300_000 === 0) await db.query("CHECKPOINT");
+    if (elapsedMs % 600_000 !== 0) continue;
+    hotBytes = Math.max(hotBytes, (await readStorageSizes(db)).hotBytes);
+    await runMaintenance(db);
+    // In place of autovacuum, which cannot keep up with time at this speed.
+    await db.query(elapsedMs % HOUR_MS === 0 ? "VACUUM" : "VACUUM proctrail.hot_ticks");
+  }
+
+  const [{ wal }] = await db.query<any>("SELECT pg_current_wal_lsn() - $1::pg_lsn AS wal", [lsn]);
+  const full = await readStorageSizes(db);
+  const [packed, rollups, other] = (["packedBytes", "rollupBytes", "otherBytes"] as const).map((part) =>
+    perDay(full[part] - empty[part]),
+  ) as [number, number, number];
+  console.log(
+    `A tick has ${rowsPerTick("processSamples")} processes, ${rowsPerTick("appSamples")} applications, ` +
+      `${rowsPerTick("threadSamples")} thread kinds and ${rowsPerTick("waitChannelSamples")} wait channels.`,
+  );
+  console.log(`Raw ${megabytes(packed)}, rollups ${megabytes(rollups)}, processes and events ${megabytes(other)}.`);
+  console.log(`Hot table at its largest ${megabytes(hotBytes)}; WAL ${megabytes(perDay(wal))} per host-day.`);
+  const total = packed + rollups + other;
+  verdict(`${megabytes(total)} per host-day, from ${hours} h`, "at most 50 MB", total <= 50e6);
+} finally {
+  await db.close();
+  await server.close();
+}
