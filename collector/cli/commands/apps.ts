@@ -1,7 +1,6 @@
-import type { NumericUnit } from "../../model/units.js";
 import type { Host } from "../../query/hosts.js";
 import type { AppRow, NumericColumn } from "../../query/rows.js";
-import { appSeries, planSeries } from "../../query/series.js";
+import { appSeries } from "../../query/series.js";
 import { groupRows } from "../../query/timeline.js";
 import { type Ranking, topApps } from "../../query/tops.js";
 import type { Queryable } from "../../store/database.js";
@@ -9,24 +8,14 @@ import { defineCommand } from "../command.js";
 import { DATABASE_OPTIONS } from "../options/database.js";
 import { renderTable } from "../output/table.js";
 import { dim, wrap } from "../output/terminal.js";
-import { type RecordedPeriod, recordedPeriod, withinHistory } from "../read/period.js";
-import {
-  BY_FLAG,
-  heading,
-  LIMIT_FLAG,
-  measureColumn,
-  rankableColumns,
-  rowLimit,
-  trendHeader,
-  trendOf,
-  trendWindow,
-} from "../read/ranking.js";
+import { type RecordedPeriod, recordedPeriod } from "../read/period.js";
+import { BY_FLAG, heading, LIMIT_FLAG, type Ranked, rankableColumns, rowLimit, trendColumns } from "../read/ranking.js";
 import { answer, hostOf, JSON_FLAG } from "../read/session.js";
 import { resolveWhen, TIME_FLAGS } from "../time/when.js";
 
 type Name = NumericColumn<AppRow>;
 
-const RANKED: Record<Ranking, { readonly names: Name[]; readonly unit: NumericUnit; readonly peak?: Name }> = {
+const RANKED: Record<Ranking, Ranked<Name>> = {
   cpu: { names: ["cpu_cores"], unit: "cores", peak: "peak_cpu_cores" },
   memory: { names: ["memory_bytes"], unit: "bytes", peak: "peak_memory_bytes" },
   growth: { names: ["growth_bytes_per_s"], unit: "bytesPerS" },
@@ -58,11 +47,12 @@ async function render(
   rows: readonly AppRow[],
   by: Ranking,
 ): Promise<string> {
-  const { names, unit, peak } = RANKED[by];
-  const window = withinHistory(trendWindow(period), host);
-  const apps = rows.map((row) => row.app);
-  const series = await appSeries(database, await planSeries(database, host, window, 60), apps, names);
-  const trends = groupRows(series, (row) => row.app);
+  const { names } = RANKED[by];
+  const trend = await trendColumns<AppRow, Name>(database, host, period, RANKED[by], async (question) => {
+    const keys = rows.map((row) => row.app);
+    const series = groupRows(await appSeries(database, question, keys, names), (point) => point.app);
+    return (row) => series.get(row.app);
+  });
   const table = renderTable<AppRow>(
     [
       { header: "APP", cell: (row) => row.app, minWidth: 20 },
@@ -77,12 +67,7 @@ async function render(
         ["PROCS", "process_count", "count", 4],
         ["THREADS", "thread_count", "count", 10],
       ]),
-      ...(period.from && peak ? [measureColumn<AppRow>("PEAK", peak, unit, { dropOrder: 3 })] : []),
-      {
-        header: trendHeader(period, window),
-        cell: (row) => trendOf(trends.get(row.app) ?? [], names, unit, window),
-        dropOrder: 2,
-      },
+      ...trend,
     ],
     rows,
   );

@@ -1,8 +1,7 @@
-import type { NumericUnit } from "../../model/units.js";
 import type { Host } from "../../query/hosts.js";
 import { NoDataError } from "../../query/no-data.js";
 import type { NumericColumn, ProcessRow } from "../../query/rows.js";
-import { planSeries, processSeries } from "../../query/series.js";
+import { processSeries } from "../../query/series.js";
 import { groupRows } from "../../query/timeline.js";
 import { type Ranking, type TopProcess, topProcesses } from "../../query/tops.js";
 import type { Queryable } from "../../store/database.js";
@@ -11,24 +10,14 @@ import { optional } from "../config/option.js";
 import { quote, text } from "../config/values.js";
 import { DATABASE_OPTIONS } from "../options/database.js";
 import { renderTable } from "../output/table.js";
-import { type RecordedPeriod, recordedPeriod, withinHistory } from "../read/period.js";
-import {
-  BY_FLAG,
-  heading,
-  LIMIT_FLAG,
-  measureColumn,
-  rankableColumns,
-  rowLimit,
-  trendHeader,
-  trendOf,
-  trendWindow,
-} from "../read/ranking.js";
+import { type RecordedPeriod, recordedPeriod } from "../read/period.js";
+import { BY_FLAG, heading, LIMIT_FLAG, type Ranked, rankableColumns, rowLimit, trendColumns } from "../read/ranking.js";
 import { answer, hostOf, JSON_FLAG } from "../read/session.js";
 import { resolveWhen, TIME_FLAGS } from "../time/when.js";
 
 type Name = NumericColumn<ProcessRow>;
 
-const RANKED: Record<Ranking, { readonly names: Name[]; readonly unit: NumericUnit; readonly peak?: Name }> = {
+const RANKED: Record<Ranking, Ranked<Name>> = {
   cpu: { names: ["cpu_cores", "child_cpu_cores"], unit: "cores", peak: "peak_cpu_cores" },
   memory: { names: ["rss_bytes"], unit: "bytes", peak: "peak_rss_bytes" },
   growth: { names: ["growth_bytes_per_s"], unit: "bytesPerS" },
@@ -73,36 +62,32 @@ async function render(
   rows: readonly TopProcess[],
   by: Ranking,
 ): Promise<string> {
-  const { names, unit, peak } = RANKED[by];
-  const window = withinHistory(trendWindow(period), host);
-  const ids = rows.map((row) => row.process_id);
-  const series = await processSeries(database, await planSeries(database, host, window, 60), ids, names);
-  const trends = groupRows(series, (row) => row.process_id);
+  const { names } = RANKED[by];
+  const trend = await trendColumns<TopProcess, Name>(database, host, period, RANKED[by], async (question) => {
+    const keys = rows.map((row) => row.process_id);
+    const series = groupRows(await processSeries(database, question, keys, names), (point) => point.process_id);
+    return (row) => series.get(row.process_id);
+  });
   const table = renderTable<TopProcess>(
     [
       { header: "PID", align: "right", cell: (row) => String(row.pid) },
       { header: "NAME", cell: (row) => row.name, minWidth: 15 },
-      { header: "APP", cell: (row) => row.app, minWidth: 14, dropOrder: 3 },
-      { header: "USER", cell: (row) => row.username, minWidth: 8, dropOrder: 9 },
-      ...(period.from ? [] : [{ header: "S", cell: (row: TopProcess) => row.state, dropOrder: 8 }]),
+      { header: "APP", cell: (row) => row.app, minWidth: 14, dropOrder: 4 },
+      { header: "USER", cell: (row) => row.username, minWidth: 8, dropOrder: 10 },
+      ...(period.from ? [] : [{ header: "S", cell: (row: TopProcess) => row.state, dropOrder: 9 }]),
       ...rankableColumns<TopProcess>(rows, names, [
         ["CORES", "cpu_cores", "cores", 0],
         ["CHILDREN", "child_cpu_cores", "cores", 5],
         ["MEMORY", "rss_bytes", "bytes", 1],
-        ["GROWTH", "growth_bytes_per_s", "bytesPerS", 10],
+        ["GROWTH", "growth_bytes_per_s", "bytesPerS", 11],
         ["READ", "read_bytes_per_s", "bytesPerS", 7],
         ["WRITE", "write_bytes_per_s", "bytesPerS", 6],
-        ["BACKLOG", "backlog_bytes", "bytes", 11],
-        ["FDS", "fd_count", "count", 12],
-        ["THREADS", "thread_count", "count", 13],
+        ["BACKLOG", "backlog_bytes", "bytes", 12],
+        ["FDS", "fd_count", "count", 13],
+        ["THREADS", "thread_count", "count", 14],
       ]),
-      ...(period.from && peak ? [measureColumn<TopProcess>("PEAK", peak, unit, { dropOrder: 2.5 })] : []),
-      {
-        header: trendHeader(period, window),
-        cell: (row) => trendOf(trends.get(row.process_id) ?? [], names, unit, window),
-        dropOrder: 2,
-      },
-      { header: "COMMAND", cell: (row) => row.command, minWidth: 24, dropOrder: 7.5, hideEmpty: true },
+      ...trend,
+      { header: "COMMAND", cell: (row) => row.command, minWidth: 24, dropOrder: 8, hideEmpty: true },
     ],
     rows,
   );

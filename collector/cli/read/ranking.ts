@@ -1,16 +1,19 @@
 import { formatBytes, formatDuration } from "../../model/format.js";
 import type { NumericUnit } from "../../model/units.js";
+import type { Host } from "../../query/hosts.js";
 import { formatMeasure, NOISE_FLOORS } from "../../query/measures.js";
 import type { HostRow, NumericColumn, Window } from "../../query/rows.js";
+import { planSeries, type SeriesQuestion } from "../../query/series.js";
 import { type Bucket, resample } from "../../query/timeline.js";
 import { RANKINGS } from "../../query/tops.js";
+import type { Queryable } from "../../store/database.js";
 import { option, optional } from "../config/option.js";
 import { integer } from "../config/quantities.js";
 import { choice } from "../config/values.js";
 import { sparkline } from "../output/sparkline.js";
 import type { Column } from "../output/table.js";
 import { bold, wrap } from "../output/terminal.js";
-import type { RecordedPeriod } from "./period.js";
+import { type RecordedPeriod, withinHistory } from "./period.js";
 
 const TABLE_ROWS = 20;
 const TREND_WIDTH = 15;
@@ -57,28 +60,44 @@ export function rankableColumns<Row>(
     );
 }
 
-/** The window itself, or what led up to the moment. */
-export function trendWindow({ from, to, summary }: RecordedPeriod): Window {
+/** What a ranking adds up, and where its peak is kept. */
+export interface Ranked<Name extends string> {
+  readonly names: readonly Name[];
+  readonly unit: NumericUnit;
+  readonly peak?: Name;
+}
+
+/**
+ * A sparkline of the ranked measure over the window, with its peak, or over what led up to the moment.
+ * `loadSeries` gives a function from a row of the table to that row's series.
+ */
+export async function trendColumns<Row, Name extends NumericColumn<Row>>(
+  database: Queryable,
+  host: Host,
+  period: RecordedPeriod,
+  { names, unit, peak }: Ranked<Name>,
+  loadSeries: (question: SeriesQuestion) => Promise<(row: Row) => (Bucket & Record<Name, number | null>)[] | undefined>,
+): Promise<Column<Row>[]> {
+  const window = withinHistory(trendWindow(period), host);
+  const seriesOf = await loadSeries(await planSeries(database, host, window, 2 * TREND_SAMPLES));
+  const total = (point: Record<Name, number | null>): number | null =>
+    names.reduce<number | null>((sum, name) => (point[name] === null ? sum : (sum ?? 0) + point[name]), null);
+  const lengthS = Math.round((window.to.getTime() - window.from.getTime()) / 1000);
+  return [
+    ...(period.from && peak ? [measureColumn<Row>("PEAK", peak, unit, { dropOrder: 3 })] : []),
+    {
+      header: period.from ? "TREND" : `LAST ${formatDuration(lengthS)}`,
+      cell: (row) => sparkline(resample(seriesOf(row) ?? [], total, window, TREND_WIDTH), NOISE_FLOORS[unit]),
+      dropOrder: 2,
+    },
+  ];
+}
+
+function trendWindow({ from, to, summary }: RecordedPeriod): Window {
   if (from) return { from, to };
   const lengthS = Math.min(MAX_TREND_S, TREND_SAMPLES * Number(summary.interval_s.toPrecision(1)));
   const end = Math.max(to.getTime(), summary.ts.getTime());
   return { from: new Date(end - lengthS * 1000), to: new Date(end) };
-}
-
-export function trendHeader(period: RecordedPeriod, { from, to }: Window): string {
-  return period.from ? "TREND" : `LAST ${formatDuration(Math.round((to.getTime() - from.getTime()) / 1000))}`;
-}
-
-/** A sparkline of the sum of the columns. */
-export function trendOf<Name extends string>(
-  series: readonly (Bucket & Record<Name, number | null>)[],
-  names: readonly Name[],
-  unit: NumericUnit,
-  window: Window,
-): string {
-  const total = (row: Record<Name, number | null>): number | null =>
-    names.reduce<number | null>((sum, name) => (row[name] === null ? sum : (sum ?? 0) + row[name]), null);
-  return sparkline(resample(series, total, window, TREND_WIDTH), NOISE_FLOORS[unit]);
 }
 
 export function heading({ title, summary }: RecordedPeriod): string {
