@@ -7,12 +7,27 @@ import type { Config } from "./config/config.js";
 
 const require = createRequire(import.meta.url);
 
+type LogConfig = Pick<Config, "logLevel" | "logFormat">;
+
 const STDERR = 2;
 const MAX_STALL_MS = 50;
 const LEVEL_COLOURS: Readonly<Record<string, number>> = { debug: 90, info: 32, warn: 33, error: 31 };
 
 /** Logs to stderr as each call is made, so that nothing is lost at exit and no worker thread is needed. */
-export function createLogger({ logLevel, logFormat }: Pick<Config, "logLevel" | "logFormat">): Logger {
+export function createLogger(config: LogConfig): Logger {
+  // Most read commands log nothing, and loading pino would be a tenth of their time.
+  let logger: Logger | undefined;
+  const method =
+    (level: keyof Logger): Logger["info"] =>
+    (...values: unknown[]) => {
+      if (level === "debug" && config.logLevel !== "debug") return;
+      logger ??= createPino(config);
+      Reflect.apply(logger[level], logger, values);
+    };
+  return { debug: method("debug"), info: method("info"), warn: method("warn"), error: method("error") };
+}
+
+function createPino({ logLevel, logFormat }: LogConfig): Logger {
   const pino: typeof import("pino") = require("pino");
   const onTerminal = fstatSync(STDERR).isCharacterDevice() && require("node:tty").isatty(STDERR);
   const asText = logFormat === "text" || (logFormat === "auto" && onTerminal);

@@ -21,12 +21,15 @@ export function resample<Row extends Bucket>(
   { from, to }: Window,
   count: number,
 ): (number | null)[] {
-  const partMs = (to.getTime() - from.getTime()) / count;
+  const fromMs = from.getTime();
+  const partMs = (to.getTime() - fromMs) / count;
   const parts = Array.from({ length: count }, () => ({ sum: 0, weight: 0 }));
   for (const row of rows) {
     const value = pick(row);
     if (value === null) continue;
-    const [start, end] = spanOf(row).map((ms) => (ms - from.getTime()) / partMs) as [number, number];
+    const span = spanOf(row);
+    const start = (span[0] - fromMs) / partMs;
+    const end = (span[1] - fromMs) / partMs;
     for (let index = Math.max(0, Math.floor(start)); index < end; index++) {
       const part = parts[index];
       if (!part) break;

@@ -59,12 +59,12 @@ describe("the binary", () => {
 });
 
 describe("output", () => {
-  test("a table of any text is aligned, fits, and holds no control character", () => {
+  test("a table of any text is aligned, fits, and holds no control character", async () => {
     const piece = fc.constantFrom("a", "bc ", "日本", "é", "e\u0301", "👩‍💻", "\x1b[31m", "\n", "\t", "\u202e");
     const rows = fc.array(fc.tuple(fc.string({ unit: piece, maxLength: 30 }), fc.nat()), { minLength: 1 });
-    fc.assert(
-      fc.property(rows, fc.integer({ min: 20, max: 120 }), (cells, width) => {
-        const lines = renderTable<[string, number]>(
+    await fc.assert(
+      fc.asyncProperty(rows, fc.integer({ min: 20, max: 120 }), async (cells, width) => {
+        const table = await renderTable<[string, number]>(
           [
             { header: "NAME", cell: ([name]) => name, minWidth: 6 },
             { header: "AGAIN", cell: ([name]) => name, dropOrder: 1 },
@@ -72,7 +72,8 @@ describe("output", () => {
           ],
           cells,
           width,
-        ).split("\n");
+        );
+        const lines = table.split("\n");
         expect(lines).toHaveLength(cells.length + 1);
         expect(lines.join("")).not.toMatch(/[\p{Cc}\u202e]/u);
         expect(new Set(lines.map((line) => stringWidth(line))).size).toBe(1);

@@ -53,7 +53,7 @@ async function render(
     const series = groupRows(await appSeries(database, question, keys, names), (point) => point.app);
     return (row) => series.get(row.app);
   });
-  const table = renderTable<AppRow>(
+  const table = await renderTable<AppRow>(
     [
       { header: "APP", cell: (row) => row.app, minWidth: 20 },
       ...rankableColumns<AppRow>(rows, names, [

@@ -65,7 +65,7 @@ export const command = defineCommand({
       const host = await hostOf(invocation, database);
       const { process, period, notes } = await probedScope(database, host, operands[0], when);
       const [id, limit] = [process?.process_id ?? null, rowLimit(flags)];
-      const show = <Row extends { process_id: number; pid: number; name: string }>(
+      const show = async <Row extends { process_id: number; pid: number; name: string }>(
         rows: readonly Row[],
         columns: readonly Column<Row>[],
         after: readonly string[] = [],
@@ -77,7 +77,7 @@ export const command = defineCommand({
           );
         }
         const nodes = [...groupRows(rows, describeProcess)];
-        const tables = nodes.map(([node, ofNode]) => `${node}\n${renderTable(columns, ofNode)}`);
+        const tables = await Promise.all(nodes.map(async ([node, ofNode]) => `${node}\n${await renderTable(columns, ofNode)}`));
         return { rows, notes, render: () => [bold(wrap(period.title)), ...tables, ...after].join("\n\n") };
       };
 

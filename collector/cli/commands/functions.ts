@@ -38,10 +38,10 @@ export const command = defineCommand({
       const tops = [...groupRows(found, (row) => `${row.process_id} ${row.metric}`)]
         .sort(([a], [b]) => a.localeCompare(b))
         .map(([, rows]) => rows.slice(0, rowLimit(flags) ?? undefined));
-      const renderTop = (rows: typeof found): string => {
+      const renderTop = async (rows: typeof found): Promise<string> => {
         const [first] = rows as [(typeof found)[number]];
         const [share = "", label = ""] = HEADERS[first.metric] ?? [];
-        const table = renderTable<typeof first>(
+        const table = await renderTable<typeof first>(
           [measureColumn(share, "value", "share"), { header: label, cell: (row) => row.label, minWidth: 20 }],
           rows,
         );
@@ -50,7 +50,7 @@ export const command = defineCommand({
       return {
         rows: tops.flat(),
         notes,
-        render: () => [bold(wrap(period.title)), ...tops.map(renderTop)].join("\n\n"),
+        render: async () => [bold(wrap(period.title)), ...(await Promise.all(tops.map(renderTop)))].join("\n\n"),
       };
     });
   },

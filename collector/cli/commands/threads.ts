@@ -59,8 +59,8 @@ export const command = defineCommand({
       }
       const parts = [
         bold(wrap(`${describeProcess(process)} on ${host.host}, mean of ${range}`)),
-        ...(threads.length > 0 && !flags.waitChannels ? [renderTable(THREAD_COLUMNS, threads)] : []),
-        ...(channels.length > 0 ? [renderTable(CHANNEL_COLUMNS, channels)] : []),
+        ...(threads.length > 0 && !flags.waitChannels ? [await renderTable(THREAD_COLUMNS, threads)] : []),
+        ...(channels.length > 0 ? [await renderTable(CHANNEL_COLUMNS, channels)] : []),
       ];
       const named = (flags.waitChannels ? channels : threads).map((row) => ({
         ...row,

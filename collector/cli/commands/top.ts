@@ -68,7 +68,7 @@ async function render(
     const series = groupRows(await processSeries(database, question, keys, names), (point) => point.process_id);
     return (row) => series.get(row.process_id);
   });
-  const table = renderTable<TopProcess>(
+  const table = await renderTable<TopProcess>(
     [
       { header: "PID", align: "right", cell: (row) => String(row.pid) },
       { header: "NAME", cell: (row) => row.name, minWidth: 15 },

@@ -1,4 +1,3 @@
-import stringWidth from "string-width";
 import { cleanText } from "../../model/text.js";
 import { bold, outputWidth } from "./terminal.js";
 
@@ -21,21 +20,28 @@ interface Layout<Row> {
   width: number;
 }
 
+type Measure = (text: string) => number;
+
 const GAP = "  ";
 const MAX_CELL_LENGTH = 4096;
 
 /** Aligned lines that fit the width as far as the columns allow. Cells may hold any outside text. */
-export function renderTable<Row>(columns: readonly Column<Row>[], rows: readonly Row[], width = outputWidth()): string {
-  const layouts = columns.flatMap((column): Layout<Row>[] => {
+export async function renderTable<Row>(columns: readonly Column<Row>[], rows: readonly Row[], width = outputWidth()): Promise<string> {
+  const filled = columns.flatMap((column) => {
     const values = rows.map((row) => column.cell(row));
     if (column.hideEmpty && values.every((value) => value === null)) return [];
-    const cells = [column.header, ...values.map((value) => cleanText(value ?? "-", MAX_CELL_LENGTH))];
-    return [{ column, cells, width: cells.reduce((widest, cell) => Math.max(widest, widthOf(cell)), 0) }];
+    return [{ column, cells: [column.header, ...values.map((value) => cleanText(value ?? "-", MAX_CELL_LENGTH))] }];
   });
+  const widthOf = await measureFor(filled.flatMap(({ cells }) => cells));
+  const layouts = filled.map(({ column, cells }) => ({
+    column,
+    cells,
+    width: cells.reduce((widest, cell) => Math.max(widest, widthOf(cell)), 0),
+  }));
   const fitted = fit(layouts, width);
   const line = (index: number): string =>
     fitted
-      .map((layout) => pad(layout.cells[index] ?? "", layout))
+      .map((layout) => pad(layout.cells[index] ?? "", layout, widthOf))
       .join(GAP)
       .trimEnd();
   return [bold(line(0)), ...rows.map((_row, index) => line(index + 1))].join("\n");
@@ -59,13 +65,13 @@ function fit<Row>(all: Layout<Row>[], width: number): Layout<Row>[] {
   return kept;
 }
 
-function pad<Row>(cell: string, { column, width }: Layout<Row>): string {
-  const text = widthOf(cell) > width ? cut(cell, width) : cell;
+function pad<Row>(cell: string, { column, width }: Layout<Row>, widthOf: Measure): string {
+  const text = widthOf(cell) > width ? cut(cell, width, widthOf) : cell;
   const padding = " ".repeat(width - widthOf(text));
   return column.align === "right" ? padding + text : text + padding;
 }
 
-function cut(text: string, width: number): string {
+function cut(text: string, width: number, widthOf: Measure): string {
   if (isNarrow(text)) return `${text.slice(0, width - 1)}…`;
   let kept = "";
   for (const { segment } of new Intl.Segmenter().segment(text)) {
@@ -75,11 +81,14 @@ function cut(text: string, width: number): string {
   return `${kept}…`;
 }
 
-/** ASCII and our own symbols take a column each, and measuring them properly would take most of a command's time. */
+/** ASCII and our own symbols take a column each. */
 function isNarrow(text: string): boolean {
-  return /^[ -~▁-█·…]*$/.test(text);
+  return /^[ -~▁-▇·…]*$/.test(text);
 }
 
-function widthOf(text: string): number {
-  return isNarrow(text) ? text.length : stringWidth(text);
+/** Unicode's tables take longer to load than a query takes to run, so only text that needs them gets them. */
+async function measureFor(cells: readonly string[]): Promise<Measure> {
+  if (cells.every(isNarrow)) return (text) => text.length;
+  const { default: stringWidth } = await import("string-width");
+  return (text) => (isNarrow(text) ? text.length : stringWidth(text));
 }

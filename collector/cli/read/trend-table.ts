@@ -26,7 +26,7 @@ const NOT_IN_TOP = "·";
 const FIGURES_WIDTH = 46;
 
 /** A sparkline and figures for each trend, over a time axis. `recorded` tells the host's gaps from a trend's own. */
-export function renderTrends(trends: readonly Trend[], window: Window, recorded: readonly Bucket[]): string {
+export async function renderTrends(trends: readonly Trend[], window: Window, recorded: readonly Bucket[]): Promise<string> {
   const labelWidth = Math.min(32, Math.max(...trends.map(({ label }) => label.length)));
   const width = Math.max(20, Math.min(60, outputWidth() - labelWidth - FIGURES_WIDTH));
   const hostBars = resample(recorded, () => 1, window, width);
@@ -47,7 +47,7 @@ export function renderTrends(trends: readonly Trend[], window: Window, recorded:
   });
   const shortTime = timeFormatFor(window);
   const [start, end] = [shortTime(window.from), shortTime(window.to)];
-  const table = renderTable<Row>(
+  const table = await renderTable<Row>(
     [
       { header: "", cell: (row) => row.label, minWidth: labelWidth },
       { header: `${start} ${end.padStart(width - start.length - 1)}`, cell: (row) => row.line },
@@ -99,7 +99,7 @@ function describeGaps(recorded: readonly Bucket[]): string[] {
 }
 
 /** The same trends with a line for each step, and one for each stretch without any. */
-export function renderSteps(trends: readonly Trend[]): string {
+export async function renderSteps(trends: readonly Trend[]): Promise<string> {
   const values = trends.map(({ points }) => new Map(points.map((point) => [point.ts.getTime(), point.value])));
   const buckets = new Map(trends.flatMap(({ points }) => points.map((point) => [point.ts.getTime(), point])));
   const steps = [...buckets.values()].sort((a, b) => a.ts.getTime() - b.ts.getTime());
@@ -111,10 +111,11 @@ export function renderSteps(trends: readonly Trend[]): string {
       dropOrder: index || undefined,
     }),
   );
-  const [header, ...lines] = renderTable<Bucket>(
+  const table = await renderTable<Bucket>(
     [{ header: "TIME", cell: ({ ts }) => formatTime(ts) }, ...columns],
     steps,
-  ).split("\n");
+  );
+  const [header, ...lines] = table.split("\n");
   const gapsByEnd = new Map(findGaps(steps).map(({ from, to }) => [to.getTime(), to.getTime() - from.getTime()]));
   const body = steps.flatMap((step, index) => {
     const gapMs = gapsByEnd.get(Math.trunc(spanOf(step)[0]));
