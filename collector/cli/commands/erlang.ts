@@ -77,7 +77,9 @@ export const command = defineCommand({
           );
         }
         const nodes = [...groupRows(rows, describeProcess)];
-        const tables = await Promise.all(nodes.map(async ([node, ofNode]) => `${node}\n${await renderTable(columns, ofNode)}`));
+        const tables = await Promise.all(
+          nodes.map(async ([node, ofNode]) => `${node}\n${await renderTable(columns, ofNode)}`),
+        );
         return { rows, notes, render: () => [bold(wrap(period.title)), ...tables, ...after].join("\n\n") };
       };
 

@@ -26,7 +26,11 @@ const GAP = "  ";
 const MAX_CELL_LENGTH = 4096;
 
 /** Aligned lines that fit the width as far as the columns allow. Cells may hold any outside text. */
-export async function renderTable<Row>(columns: readonly Column<Row>[], rows: readonly Row[], width = outputWidth()): Promise<string> {
+export async function renderTable<Row>(
+  columns: readonly Column<Row>[],
+  rows: readonly Row[],
+  width = outputWidth(),
+): Promise<string> {
   const filled = columns.flatMap((column) => {
     const values = rows.map((row) => column.cell(row));
     if (column.hideEmpty && values.every((value) => value === null)) return [];

@@ -119,7 +119,9 @@ async function layOut(
   processIds: readonly number[],
 ): Promise<string> {
   const heading = bold(wrap(`${title} on ${host.host}, ${formatRange(series.from, series.to)}`));
-  const body = asSteps ? await renderSteps(trends) : await renderTrends(trends, series, await recordedBuckets(database, series));
+  const body = asSteps
+    ? await renderSteps(trends)
+    : await renderTrends(trends, series, await recordedBuckets(database, series));
   const { events, totalCount } = await listEvents(database, { ...series, processIds, limit: MAX_EVENTS });
   const more = totalCount > events.length ? `\n${dim(`\`proctrail events\` lists all ${totalCount}.`)}` : "";
   const parts = [[heading, ...lines.map((line) => wrap(line, "  "))].join("\n"), body];

@@ -63,7 +63,7 @@ export async function recordedPeriod(database: Queryable, host: Host, when: When
     const title = `${host.host}, mean of ${formatRange(new Date(startMs), new Date(startMs + stepS * 1000))}`;
     return { ...period, summary, title, notes: ["The samples of that day have expired; its averages are left."] };
   }
-  const title = `${host.host} at ${formatZonedTime(summary.ts)}, over ${recorded}`;
+  const title = `${host.host} at ${formatZonedTime(summary.ts)}, over ${formatDuration(Number(summary.interval_s.toPrecision(2)))}`;
   return { ...period, summary, title, notes: stalenessNotes(host, summary.ts, when.at) };
 }
 

@@ -26,7 +26,11 @@ const NOT_IN_TOP = "·";
 const FIGURES_WIDTH = 46;
 
 /** A sparkline and figures for each trend, over a time axis. `recorded` tells the host's gaps from a trend's own. */
-export async function renderTrends(trends: readonly Trend[], window: Window, recorded: readonly Bucket[]): Promise<string> {
+export async function renderTrends(
+  trends: readonly Trend[],
+  window: Window,
+  recorded: readonly Bucket[],
+): Promise<string> {
   const labelWidth = Math.min(32, Math.max(...trends.map(({ label }) => label.length)));
   const width = Math.max(20, Math.min(60, outputWidth() - labelWidth - FIGURES_WIDTH));
   const hostBars = resample(recorded, () => 1, window, width);
@@ -111,10 +115,7 @@ export async function renderSteps(trends: readonly Trend[]): Promise<string> {
       dropOrder: index || undefined,
     }),
   );
-  const table = await renderTable<Bucket>(
-    [{ header: "TIME", cell: ({ ts }) => formatTime(ts) }, ...columns],
-    steps,
-  );
+  const table = await renderTable<Bucket>([{ header: "TIME", cell: ({ ts }) => formatTime(ts) }, ...columns], steps);
   const [header, ...lines] = table.split("\n");
   const gapsByEnd = new Map(findGaps(steps).map(({ from, to }) => [to.getTime(), to.getTime() - from.getTime()]));
   const body = steps.flatMap((step, index) => {
