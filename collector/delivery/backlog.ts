@@ -1,5 +1,6 @@
 import type { Tick } from "../model/tick.js";
 import { ChunkQueue, type Loan } from "./chunk-queue.js";
+import { trimHeap } from "./heap-trimmer.js";
 import { MemoryStore } from "./memory-store.js";
 import { Offer } from "./offer.js";
 import { encodeRecord, type TickRecord } from "./record.js";
@@ -9,6 +10,7 @@ import { Spool, type SpoolSettings } from "./spool.js";
 /** What merging adds to resident memory, whatever the bound: compiled code, and garbage that V8 has yet to collect. */
 const WORKING_BYTES = 9 * 2 ** 20;
 const MIN_RECORD_SHARE = 1 / 4;
+const TRIM_AFTER_RECORDS = 16;
 
 export interface BacklogSettings {
   readonly bufferBytes: number;
@@ -102,6 +104,7 @@ export class Backlog {
     else if (loan) {
       const offer = new Offer(loan.records, () => {
         this.#offers.shift();
+        if (loan.records.length >= TRIM_AFTER_RECORDS) trimHeap();
         queue.remove(loan.chunk).catch(onError);
       });
       this.#offers.push({ offer, loan, queue });

@@ -12,7 +12,7 @@ function oldSpaceBytes(): number {
 }
 
 /**
- * Collects the garbage that merging leaves in the old generation, in a pause of a few milliseconds. V8 alone lets
+ * Collects the garbage that merging and draining leave in the old generation, in a pause of a few milliseconds. V8 alone lets
  * 15 MB of it pile up, which is all that the default bound allows.
  */
 export function trimHeap(): void {
