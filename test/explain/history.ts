@@ -10,6 +10,7 @@ type Values = Record<string, number | ((atS: number) => number)>;
 export interface Actor {
   name: string;
   app?: string;
+  command?: string;
   pid?: number;
   parentPid?: number;
   bornS?: number;
@@ -47,12 +48,15 @@ function add(total, key, value) {
   total[key] = (total[key] ?? 0) + (value ?? 0);
 }
 
-export function identity({ name, app = name, pid, parentPid = 1, bornS = -86_400, diedS }: Actor, index = 0) {
+export function identity(
+  { name, app = name, command = name, pid, parentPid = 1, bornS = -86_400, diedS }: Actor,
+  index = 0,
+) {
   const life = {
     startedAtMs: START_MS + bornS * 1000,
     endedAtMs: diedS === undefined ? null : START_MS + diedS * 1000,
   };
-  return processInfo({ processId: pid ?? 100 + index, name, app, parentPid, ...life });
+  return processInfo({ processId: pid ?? 100 + index, name, app, command, parentPid, ...life });
 }
 
 /** What a collector would have recorded of the actors. `outside` is added to the host's totals. */

@@ -135,6 +135,11 @@ describe("a culprit", () => {
     ]);
   });
 
+  test("is found though its start-up was louder", () => {
+    const service = { name: "api", uses: { cpuCores: (atS) => during(10, 30, 2)(atS) + from(590, 0.2)(atS) } };
+    expect(explain([service]).findings).toMatchObject([{ name: "api", before: 0, after: 0.2 }]);
+  });
+
   test("that did the same once before is dated from this time", () => {
     const twice = (atS) => during(200, 260, 1)(atS) + from(560, 1)(atS);
     const [first] = explain([{ name: "gzip", uses: { cpuCores: twice } }]).findings;
@@ -159,8 +164,8 @@ describe("a culprit", () => {
       { name: "gzip", uses: { cpuCores: from(-3000, 1), rssBytes: (atS) => Math.max(0, atS + 1200) * MIB } },
     ];
     const extended = timelineOf(
-      actors.map((actor) => ({ ...actor, bornS: -9999 })),
-      { fromS: -6600, stepS: 60 },
+      actors.map((actor) => ({ ...actor, bornS: -99_999 })),
+      { fromS: -21_000, toS: 300, stepS: 300 },
     );
     const { findings } = explain(actors, { extended });
     expect(findings.map(({ resource, since }) => [resource, secondsOf(since)]).sort()).toEqual([
@@ -201,6 +206,15 @@ describe("no culprit", () => {
     expect(explain([worker({ uses: busy, diedS: 561 }), worker({ uses: busy, bornS: 560 })]).findings).toEqual([]);
   });
 
+  test("when an hour's work ended a few minutes ago", () => {
+    const gzip = { name: "gzip", bornS: -99_999, uses: { cpuCores: during(-3000, 400, 1) } };
+    const extended = timelineOf([gzip], { fromS: -21_000, toS: 300, stepS: 300 });
+    expect(explain([gzip], { extended })).toMatchObject({
+      findings: [],
+      summary: expect.stringContaining("in the 6h of"),
+    });
+  });
+
   test("when a process merely enters the top", () => {
     const steady = { name: "redis", uses: { cpuCores: 0.5, rssBytes: 900 * MIB, tcpSentBytesPerS: 50 * MIB } };
     expect(explain([steady, { ...steady, app: "queue", isRecorded: (atS) => atS > 560 }]).findings).toEqual([]);
@@ -212,6 +226,13 @@ describe("no culprit", () => {
       explain([collector, { name: "postgres", parentPid: 9, bornS: 9, uses: { rssBytes: 90 * MIB } }], { toS: 60 })
         .findings,
     ).toEqual([]);
+  });
+
+  test("when an ordinary program starts, or when the question itself does", () => {
+    const starting = (name, mib, rest = {}) => ({ name, bornS: 590, uses: { rssBytes: mib * MIB }, ...rest });
+    const asking = starting("node", 200, { command: "node /usr/bin/proctrail explain" });
+    expect(explain([DATABASE, starting("python", 60), asking]).findings.filter(({ app }) => app)).toEqual([]);
+    expect(explain([DATABASE, starting("python", 600)]).findings).toMatchObject([{ name: "python" }]);
   });
 
   test("when the rise is out of view, it says that", () => {
@@ -284,7 +305,9 @@ describe("events", () => {
   });
 
   test("those nearby and those still open are listed, trouble before routine", () => {
-    const routine = Array.from({ length: 20 }, (_, index) => event(590 + index, "process_ended", gzip));
+    const routine = Array.from({ length: 20 }, (_, index) =>
+      event(590 + index, "process_ended", { ...gzip, pid: 500 + index }),
+    );
     const open = event(-3000, "suspect_process", leaker, { phase: "started", key: "a", reason: "zombies" });
     const { events } = explain([gzip], {
       events: [open, event(100, "oom_kill", leaker), event(520, "long_gc", leaker), ...routine],

@@ -6,6 +6,7 @@ import type { KnownEvent, Span } from "./timeline.js";
 export const NEAR_MS = 120_000;
 
 const MAX_NEAR_EVENTS = 8;
+const MAX_ALIKE_EVENTS = 2;
 
 interface Meaning {
   /** On the scale of rises, where a whole core of CPU scores 3.5. */
@@ -97,6 +98,13 @@ export function weighEvents(events: readonly KnownEvent[], leads: readonly Lead[
 
 /** The events around the focus and the conditions open during it, in order of time. Trouble goes before routine. */
 export function nearEvents(events: readonly KnownEvent[], focus: Span): KnownEvent[] {
+  const counts = new Map<string, number>();
+  function isAmongFirstOfItsSort({ kind, process, detail }: KnownEvent): boolean {
+    const sort = `${kind} ${process?.processId} ${detail.reason} ${detail.check}`;
+    const count = (counts.get(sort) ?? 0) + 1;
+    counts.set(sort, count);
+    return count <= MAX_ALIKE_EVENTS;
+  }
   return events
     .map((event) => {
       const isTrouble = event.kind === "status" ? event.detail.level !== "up" : meaningOf(event) !== undefined;
@@ -105,6 +113,7 @@ export function nearEvents(events: readonly KnownEvent[], focus: Span): KnownEve
     })
     .filter(({ event, gapMs }) => gapMs <= NEAR_MS && event.detail.repeated !== true)
     .sort((a, b) => Number(b.isTrouble) - Number(a.isTrouble) || a.gapMs - b.gapMs)
+    .filter(({ event }) => isAmongFirstOfItsSort(event))
     .slice(0, MAX_NEAR_EVENTS)
     .map(({ event }) => event)
     .sort((a, b) => a.tsMs - b.tsMs);

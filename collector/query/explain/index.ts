@@ -3,7 +3,7 @@ import type { Explanation } from "./explanation.js";
 import { readEvidence } from "./read-evidence.js";
 import { reason } from "./reasoning.js";
 
-export const DEFAULT_LOOKBACK_S = 2 * 3600;
+export const DEFAULT_LOOKBACK_S = 6 * 3600;
 
 export interface Question {
   readonly host: string;

@@ -17,17 +17,26 @@ export function rateRise(values: readonly number[], end: number, floor: number):
   const halfway = (mean(values, 0, split) + mean(values, split, end + 1)) / 2;
   const first = startOfStretch(values, split, end, halfway);
   if (first === null) return null;
-  const past = values.slice(0, first);
+  const past = withoutOneEpisode(values.slice(0, first), halfway);
   const stretch = values.slice(first, end + 1);
 
   // Bursts even out over a longer time, so the stretch is compared with earlier stretches of its own length.
-  const usual = runningMeans(past, Math.min(stretch.length, Math.floor(first / MIN_BASELINE_STEPS)));
+  const usual = runningMeans(past, Math.min(stretch.length, Math.floor(past.length / MIN_BASELINE_STEPS)));
   const before = quantile(usual, 0.5);
   const after = mean(stretch);
   if (after - before < Math.max(floor, before * MIN_GROWTH)) return null;
   const isUnusual =
     exceedsJitter(past, stretch) && exceedsHabit(usual, before, after) && isMoreThanPause(past, stretch, before, after);
   return isUnusual ? { first, last: end, settled: end, before, after } : null;
+}
+
+/** A start-up or an earlier incident in a long and otherwise calm past is not its noise. */
+function withoutOneEpisode(past: number[], busyLevel: number): number[] {
+  const first = past.findIndex((value) => value > busyLevel);
+  const last = past.findLastIndex((value) => value > busyLevel);
+  if (first < 0 || last - first >= past.length / 4) return past;
+  const rest = past.filter((_, index) => index < first || index > last);
+  return rest.length >= LONG_PAST_STEPS ? rest : past;
 }
 
 /** Student's test of two means, except that a ragged stretch is not held against a very calm past. */

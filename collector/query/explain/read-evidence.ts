@@ -9,7 +9,8 @@ import { EMPTY_TIMELINE, type Evidence, type KnownEvent, type Span, type Timelin
 const RECENT_MS = 10 * 60_000;
 const MIN_RECENT_TICKS = 60;
 const RECENT_STEPS = 320;
-const EXTENDED_STEPS = 120;
+const EXTENDED_STEPS = 144;
+const AVERAGE_S = 300;
 
 /** How far back to look for the start of a condition that may still be open. */
 const CONDITION_AGE_MS = 24 * 3_600_000;
@@ -40,14 +41,12 @@ export async function readEvidence(
     toMs: Math.max(Math.min(focus.fromMs, endMs), focus.toMs),
   };
   const recentMs = Math.min(lookbackMs, Math.max(RECENT_MS, host.interval_s * 1000 * MIN_RECENT_TICKS));
-  const read = (backMs: number, steps: number) =>
-    readSteps(database, host, { fromMs: focus.fromMs - backMs, toMs: endMs }, steps);
   const hasOlder = lookbackMs > recentMs && host.first_seen_at.getTime() < focus.fromMs - recentMs;
   return {
     host: hostName,
     focus: recordedFocus,
-    recent: await read(recentMs, RECENT_STEPS),
-    extended: hasOlder ? await read(lookbackMs, EXTENDED_STEPS) : null,
+    recent: await readSteps(database, host, { fromMs: focus.fromMs - recentMs, toMs: endMs }),
+    extended: hasOlder ? await readAverages(database, hostName, recordedFocus.fromMs, lookbackMs) : null,
     events,
   };
 }
@@ -61,12 +60,21 @@ async function lastTickMs(database: Queryable, host: string, { fromMs, toMs }: S
   return null;
 }
 
-async function readSteps(database: Queryable, host: Host, span: Span, steps: number): Promise<Timeline> {
-  const stepMs = Math.ceil((span.toMs - Math.max(span.fromMs, host.first_seen_at.getTime())) / steps);
+async function readSteps(database: Queryable, host: Host, span: Span): Promise<Timeline> {
+  const stepMs = Math.ceil((span.toMs - Math.max(span.fromMs, host.first_seen_at.getTime())) / RECENT_STEPS);
   const window = { from: new Date(span.fromMs), to: new Date(span.toMs) };
   const wantedS = stepMs <= host.interval_s * 1000 * 1.25 ? 0 : stepMs / 1000;
   const { stepS } = await seriesAtStep(database, host.host, window, wantedS);
   return readTimeline(database, host.host, span, stepS);
+}
+
+/** Whole steps only, since one that reaches past `endMs` would bring in what happened afterwards. */
+async function readAverages(database: Queryable, host: string, endMs: number, lookbackMs: number): Promise<Timeline> {
+  const window = { from: new Date(endMs - lookbackMs), to: new Date(endMs) };
+  const wantedS = Math.max(AVERAGE_S, Math.floor(lookbackMs / 1000 / EXTENDED_STEPS));
+  const { stepS } = await seriesAtStep(database, host, window, wantedS);
+  const toMs = endMs - (endMs % (stepS * 1000)) - 1;
+  return readTimeline(database, host, { fromMs: endMs - lookbackMs, toMs }, stepS);
 }
 
 async function readEvents(database: Queryable, host: string, { fromMs, toMs }: Span): Promise<KnownEvent[]> {

@@ -5,16 +5,17 @@ import { creditBriefChildren } from "./brief-children.js";
 import { nearEvents, weighEvents } from "./event-leads.js";
 import type { Explanation, Finding } from "./explanation.js";
 import { type Lead, suspect } from "./lead.js";
+import { isOwnDoing } from "./own-doing.js";
 import { RUNTIME_RESOURCES, SYSTEM_RESOURCES, UNIT_FORMATS } from "./resources.js";
 import { MIN_BASELINE_STEPS, mean } from "./rise.js";
 import { runtimeLeads } from "./runtime-leads.js";
 import { systemLeads } from "./system-leads.js";
 import { type Evidence, type Span, stepAt, type Timeline } from "./timeline.js";
+import { upToFocus } from "./up-to-focus.js";
 
 const MAX_FINDINGS = 5;
 const MAX_UNNAMED_FINDINGS = 2;
 const MIN_RELATIVE_SCORE = 0.15;
-const WARM_UP_MS = 30_000;
 const MAX_COMMAND_LENGTH = 160;
 
 /** Says what stands out in the evidence, and who is behind it. Pure. */
@@ -27,7 +28,7 @@ export function reason(evidence: Evidence): Explanation {
     host,
     from: new Date(focus.fromMs),
     to: new Date(focus.toMs),
-    ...conclude(leads.toSorted(byRank)[0], recent, extended ?? recent),
+    ...conclude(leads.toSorted(byRank)[0], recent, extended),
     findings,
     events: nearEvents(events, focus).map(({ tsMs, kind, process, message, detail }) => ({
       host,
@@ -54,17 +55,6 @@ function shortlist(leads: readonly Lead[]): Lead[] {
   return [...strong.filter(isNamed), ...unnamed].slice(0, MAX_FINDINGS);
 }
 
-/** The collector sees itself, and the database that it runs, warm up at the start of every history. */
-function isOwnStartUp({ app, span }: Lead, { processes }: Timeline): boolean {
-  return processes.some(
-    ({ process: collector }) =>
-      collector.name === "proctrail" &&
-      Math.abs(span.fromMs - (collector.startedAtMs ?? 0)) < WARM_UP_MS &&
-      (collector.app === app ||
-        processes.some(({ process }) => process.app === app && process.parentPid === collector.pid)),
-  );
-}
-
 function risesIn(recorded: Timeline, focus: Span): Lead[] {
   const timeline = creditBriefChildren(recorded);
   // A tenth of a core is news on two cores, but not on sixty-four.
@@ -75,7 +65,7 @@ function risesIn(recorded: Timeline, focus: Span): Lead[] {
       return systemLeads(timeline, { ...resource, floor }, focus);
     }),
     ...RUNTIME_RESOURCES.flatMap((resource) => runtimeLeads(timeline, resource, focus)),
-  ].filter((lead) => !isOwnStartUp(lead, timeline));
+  ].filter((lead) => !isOwnDoing(lead, timeline));
 }
 
 /** The recent timeline knows best, except about what began before it had a past to compare with. */
@@ -83,8 +73,7 @@ function allRises({ recent, extended, focus }: Evidence): Lead[] {
   const leads = risesIn(recent, focus);
   if (!extended) return leads;
   const blindUntilMs = Math.min(stepAt(recent, Math.floor(recent.steps.length / 10)).toMs, focus.fromMs);
-  const older =
-    extended.steps.length > 0 ? risesIn(extended, focus).filter(({ span }) => span.fromMs < blindUntilMs) : [];
+  const older = risesIn(upToFocus(extended, recent, focus), focus).filter(({ span }) => span.fromMs < blindUntilMs);
   const twinIn = (others: Lead[], lead: Lead) =>
     others.find(({ resource, app }) => resource === lead.resource && app === lead.app);
   const kept = leads.filter((lead) => lead.span.fromMs > blindUntilMs || !twinIn(older, lead));
@@ -160,7 +149,7 @@ function aboutProcess({ process, span, unit }: Lead): string[] {
 function conclude(
   top: Lead | undefined,
   recent: Timeline,
-  longest: Timeline,
+  extended: Timeline | null,
 ): Pick<Explanation, "verdict" | "summary"> {
   if (recent.steps.length === 0) return { verdict: "no_data", summary: "Nothing was recorded at that time." };
   if (top) {
@@ -170,13 +159,15 @@ function conclude(
       : "Nothing stands out among the recorded processes, but the host as a whole changed.";
     return { verdict: "changed", summary };
   }
-  if (Math.max(recent.steps.length, longest.steps.length) <= MIN_BASELINE_STEPS) {
+  const earlier = extended?.steps.filter(({ toMs }) => toMs <= stepAt(recent, 0).fromMs) ?? [];
+  const steps = [...earlier, ...recent.steps];
+  if (steps.length <= MIN_BASELINE_STEPS) {
     return {
       verdict: "no_history",
       summary: `Too little was recorded before that time to compare with.${leaders(recent)}`,
     };
   }
-  const comparedS = longest.steps.reduce((sum, step) => sum + (step.toMs - step.fromMs) / 1000, 0);
+  const comparedS = steps.reduce((sum, step) => sum + (step.toMs - step.fromMs) / 1000, 0);
   const compared = formatDuration(comparedS < 600 ? Math.round(comparedS) : Math.round(comparedS / 60) * 60);
   return {
     verdict: "steady",

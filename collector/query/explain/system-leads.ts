@@ -7,7 +7,7 @@ import { type SystemResource, UNIT_FORMATS } from "./resources.js";
 import type { Rise } from "./rise.js";
 import { insideProcess } from "./runtime-leads.js";
 import { type ScoredRise, searchRise } from "./search.js";
-import { fillUnknown, type Span, type Timeline } from "./timeline.js";
+import { fillUnknown, type Span, stepAt, type Timeline } from "./timeline.js";
 import { type AppUsage, busiestProcess, usageByApp } from "./usage.js";
 
 const MAX_LEADS = 5;
@@ -21,6 +21,9 @@ const MAIN_SHARE = 0.5;
 
 /** With this much of its rise put down to named applications, the host's total needs no line of its own. */
 const EXPLAINED_SHARE = 0.3;
+
+const ORDINARY_START_BYTES = 128 * 1024 ** 2;
+const START_UP_MS = 5000;
 
 interface AppChange extends Change {
   readonly usage: AppUsage;
@@ -48,7 +51,7 @@ export function systemLeads(timeline: Timeline, resource: SystemResource, focus:
   const leads: Lead[] = [];
   for (const { usage, rise } of risen.sort((a, b) => b.rise.score - a.rise.score).slice(0, MAX_LEADS)) {
     const isMentioned = leads.some(({ contributors }) => contributors.some(({ app }) => app === usage.app));
-    if (!isMentioned) leads.push(appLead(ledger, usage, rise));
+    if (!isMentioned && !isOrdinaryStart(timeline, resource, usage, rise)) leads.push(appLead(ledger, usage, rise));
   }
 
   const hostRise = host && searchRise(host, resource, timeline, focus);
@@ -66,6 +69,14 @@ function appRise({ timeline, resource }: Ledger, usage: AppUsage, focus: Span) {
   const single = searchRise(busiestProcess(usage), resource, timeline, focus);
   const [top] = single ? blameProcesses(timeline, resource, usage, single) : [];
   return single && top && top.after >= single.after * 0.8 ? { usage, rise: single } : null;
+}
+
+/** Any program takes some memory as it starts. That is news only when it takes much, or goes on taking. */
+function isOrdinaryStart(timeline: Timeline, resource: SystemResource, usage: AppUsage, rise: Rise): boolean {
+  if (resource.name !== "memory" || gain(rise) >= ORDINARY_START_BYTES) return false;
+  const startedAtMs = blameProcesses(timeline, resource, usage, rise)[0]?.process.startedAtMs;
+  const settledMs = stepAt(timeline, rise.settled).fromMs;
+  return typeof startedAtMs === "number" && settledMs - startedAtMs < START_UP_MS;
 }
 
 const totalGain = (changes: readonly Change[]) => changes.reduce((sum, change) => sum + gain(change), 0);
@@ -100,7 +111,7 @@ function appLead(ledger: Ledger, usage: AppUsage, rise: ScoredRise): Lead {
     !main && listLine("Its processes", notable, resource, total),
     ...(process ? insideProcess(timeline, process, resource.name, rise) : []),
     listLine("Also", alsoRisen, resource, total),
-    host && `The host as a whole went ${fromTo(unit, host)}.`,
+    host && hostLine(resource, host),
   ];
   return {
     ...aboutRise(resource, timeline, rise),
@@ -137,6 +148,11 @@ function hostLead({ timeline, resource }: Ledger, rise: ScoredRise, apps: readon
     contributors: largest.map((change) => contributor(change, total)),
     score: rise.score,
   };
+}
+
+function hostLine({ unit }: SystemResource, host: Change): string {
+  const [before, after] = [host.before, host.after].map(UNIT_FORMATS[unit]);
+  return `The host as a whole ${before === after ? `stayed at ${after}` : `went ${fromTo(unit, host)}`}.`;
 }
 
 function childrenLine(timeline: Timeline, change: ProcessChange, rise: Rise): string | null {

@@ -49,7 +49,7 @@ export interface Evidence {
   readonly focus: Span;
   /** The minutes before the focus and the focus itself, in fine steps. Empty when the focus has no samples. */
   readonly recent: Timeline;
-  /** A longer stretch in coarser steps, for what began before `recent`; null when there is no older history. */
+  /** Hours in coarse steps that end before the focus, for what began before `recent`; null when there is no older history. */
   readonly extended: Timeline | null;
   readonly events: readonly KnownEvent[];
 }
