@@ -123,7 +123,7 @@ describe.each(["fresh", "packed"])("on %s samples", (host) => {
         process_id: 12,
         app: "gzip",
         before: expect.closeTo(0, 1),
-        after: 1,
+        after: expect.closeTo(1, 1),
       },
     ]);
     expect(Math.abs(Date.parse(findings[0].since) - START_MS - 40 * MINUTE_MS)).toBeLessThan(MINUTE_MS);

@@ -30,15 +30,6 @@ export const from =
 export const during = (startS: number, endS: number, value: number) => (atS: number) =>
   atS > startS && atS <= endS ? value : 0;
 
-/** Repeatable numbers from 0 to 1. */
-export function randomNumbers(seed: number): () => number {
-  let state = Math.imul(seed + 1, 0x9e3779b1);
-  return () => {
-    state = (Math.imul(state, 1664525) + 1013904223) | 0;
-    return (state >>> 8) / 2 ** 24;
-  };
-}
-
 const valuesAt = (values: Values, atS: number): any =>
   Object.fromEntries(
     Object.entries(values).map(([key, value]) => [key, typeof value === "number" ? value : value(atS)]),

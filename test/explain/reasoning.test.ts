@@ -1,7 +1,8 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { reason } from "../../collector/query/explain/reasoning.js";
-import { type Actor, during, evidenceOf, from, identity, MIB, randomNumbers, START_MS, timelineOf } from "./history.js";
+import { seededRandom } from "../support/random.js";
+import { type Actor, during, evidenceOf, from, identity, MIB, START_MS, timelineOf } from "./history.js";
 
 const explain = (actors: Actor[], { outside, toS, ...rest }: any = {}) =>
   reason(evidenceOf(timelineOf(actors, { outside, toS }), rest));
@@ -10,7 +11,7 @@ const DATABASE = { name: "postgres", uses: { cpuCores: 2, rssBytes: 4000 * MIB }
 
 /** Busy, but no busier than ever: noise, bursts, waves and saws. */
 function noisyHost(seed: number): Actor[] {
-  const random = randomNumbers(seed);
+  const random = seededRandom(seed);
   const phaseS = Math.floor(random() * 600);
   return [
     {

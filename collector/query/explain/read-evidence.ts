@@ -40,8 +40,10 @@ export async function readEvidence(
     fromMs: Math.min(focus.fromMs, endMs),
     toMs: Math.max(Math.min(focus.fromMs, endMs), focus.toMs),
   };
-  const recentMs = Math.min(lookbackMs, Math.max(RECENT_MS, host.interval_s * 1000 * MIN_RECENT_TICKS));
-  const hasOlder = lookbackMs > recentMs && host.first_seen_at.getTime() < focus.fromMs - recentMs;
+  const shortMs = Math.max(RECENT_MS, host.interval_s * 1000 * MIN_RECENT_TICKS);
+  // A little more history than that would give too few averages to compare, so it is read finely as well.
+  const hasOlder = Math.min(lookbackMs, focus.fromMs - host.first_seen_at.getTime()) > 3 * shortMs;
+  const recentMs = hasOlder ? shortMs : Math.min(lookbackMs, 3 * shortMs);
   return {
     host: hostName,
     focus: recordedFocus,
