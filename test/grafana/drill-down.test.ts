@@ -82,6 +82,12 @@ describe.runIf(hasGrafanaPackages("the drill-down and the check of units"))("wit
     expect(await column(top, "Host at the moment", "Time")).toEqual([times.spikeMs]);
   });
 
+  test("an event's time leads to the processes of that moment", async () => {
+    const top = await (await open("fleet")).click("Events", "Time", where(times.deathMs));
+    expect(await column(top, "Host at the moment", "Time")).toEqual([times.deathMs]);
+    expect((await column(top, "Processes", "id"))[0]).toBe(String(IDS.dead));
+  });
+
   test("an application leads to its processes, also when its name looks like a number", async () => {
     const apps = await open("application-top");
     const fromGraph = await apps.click("Memory", APP, first, /its processes/);

@@ -1,4 +1,6 @@
-import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
+import { TickWriter } from "../../collector/store/tick-writer.js";
+import { appSample, makeTick } from "../support/ticks.js";
 import { DASHBOARDS, loadDashboard } from "./support/dashboards.js";
 import { rowsOf } from "./support/datasource.js";
 import { APP, AWKWARD, BEAM_PID, HOST, IDS, NAME, writeHistory } from "./support/history.js";
@@ -120,6 +122,24 @@ test("the stack of applications and the unattributed rest is the host's CPU", as
   const { answers } = await load("application-top");
   const stack = answers.filter(({ title }) => title === "CPU").flatMap(({ frame }) => frame.fields.slice(1));
   expect(stack.reduce((sum, field) => sum + (field.values.at(-1) ?? 0), 0)).toBeCloseTo(0.95);
+});
+
+test("of many applications the ten with the highest points are named, and the rest still add up", async () => {
+  const { db, reader, close } = await createReaderDatabase();
+  onTestFinished(close);
+  const tsMs = times.endMs;
+  const steady = Array.from({ length: 14 }, (_, index) =>
+    appSample({ app: `app-${index}`, cpuCores: 1 + index / 100 }),
+  );
+  const ticks = [0, 1, 2].map((age) =>
+    makeTick({ tsMs: tsMs - age * 2000, sequence: 3 - age, appSamples: [...steady] }),
+  );
+  ticks[0]!.appSamples.push(appSample({ app: "burst", cpuCores: 2 }), appSample({ app: "other", cpuCores: 0.5 }));
+  await new TickWriter(db).write(ticks);
+  const apps = await loadDashboard(reader, "proctrail-application-top", { fromMs: tsMs - MINUTE_MS, toMs: tsMs });
+  expect(apps.answers[0]!.frame.fields).toHaveLength(1 + 10 + 1);
+  expect(apps.points("CPU", "burst").at(-1)?.value).toBe(2);
+  expect(apps.points("CPU", "other").at(-1)?.value).toBeCloseTo(1 + 1.01 + 1.02 + 1.03 + 1.04 + 0.5);
 });
 
 test("status history holds the level that was in force when the range began", async () => {

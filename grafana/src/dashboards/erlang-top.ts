@@ -13,11 +13,26 @@ import * as vm from "./erlang-vm-graphs.js";
 const MEGABYTE = 1e6;
 const NO_REPORT = "The probe sent nothing in this range.";
 
+/** Mailboxes are many, so the rollups first narrow a point down to five minutes. */
+function busiestTick(from: string, to: string): string {
+  const node = `${HOST}, ${PROCESS_ID}`;
+  return `
+    SELECT ts FROM (
+      SELECT ts, sum(peak_value) AS score FROM proctrail.runtime_series(${node}, ${from}, ${to}, 0)
+      WHERE ${RANKING} <> 'backlog'
+        AND metric = CASE ${RANKING} WHEN 'memory' THEN 'memory_bytes' ELSE 'scheduler_busy_share' END
+      GROUP BY ts
+      UNION ALL
+      SELECT ts, peak_message_queue_len
+      FROM (SELECT ts AS start FROM proctrail.beam_process_series(${node}, ${from}, ${to}, 300)
+          ORDER BY peak_message_queue_len DESC NULLS LAST LIMIT 1) AS worst,
+        proctrail.beam_process_series(${node}, greatest(${from}, start), least(${to}, start + interval '5 minutes'), 0)
+      WHERE ${RANKING} = 'backlog'
+    ) AS ticks ORDER BY score DESC NULLS LAST LIMIT 1`;
+}
+
 const MOMENT: MomentOptions = {
-  busiestTick: (from, to) => `
-    SELECT ts FROM proctrail.beam_process_series(${HOST}, ${PROCESS_ID}, ${from}, ${to}, 0) GROUP BY ts
-    ORDER BY CASE ${RANKING} WHEN 'memory' THEN sum(peak_memory_bytes) WHEN 'backlog' THEN max(peak_message_queue_len)
-      ELSE sum(reductions_per_s) END DESC NULLS LAST LIMIT 1`,
+  busiestTick,
   // For a node that has crashed, this is its last report.
   lastTick: `
     SELECT coalesce(

@@ -4,11 +4,11 @@ import { breakdown } from "../parts/graph.js";
 import { dashboard, strip } from "../parts/layout.js";
 import { CLICKED_SERIES, cell, linkTo, momentLink } from "../parts/links.js";
 import { PROCESS, PROCESS_KEYS } from "../parts/process-columns.js";
+import { type BreakdownQuery, LEADER_COUNT } from "../parts/series-sql.js";
 import { FROM, TO } from "../parts/sql.js";
 import { openConditions, SILENCE_S, STATUS_LEVELS } from "../parts/status.js";
 import { type Column, table } from "../parts/table.js";
 
-const ALL_HOSTS = `proctrail.host_series(NULL, ${FROM}, ${TO})`;
 const fromGraph = { host: CLICKED_SERIES, clicked_on: "fleet" };
 const hostColumn: Column = {
   title: "Host",
@@ -17,6 +17,18 @@ const hostColumn: Column = {
   width: 200,
   link: linkTo("process-top", { host: cell("Host") }),
 };
+
+/** The leaders are picked from the rollups, so that only their samples are read, however large the fleet. */
+function leadingHosts(value: string): BreakdownQuery {
+  const leaders = `SELECT host AS leader FROM proctrail.host_series(NULL, ${FROM}, ${TO}, 300)
+    GROUP BY 1 ORDER BY max(${value}) DESC NULLS LAST, 1 LIMIT ${LEADER_COUNT}`;
+  const step = `proctrail.series_step(NULL, ${FROM}, ${TO})`;
+  return {
+    from: `(${leaders}) AS picked, proctrail.host_series(leader, ${FROM}, ${TO}, ${step})`,
+    series: "host",
+    value,
+  };
+}
 
 const hosts = () =>
   table({
@@ -58,9 +70,7 @@ const cpu = () =>
     title: "Peak CPU",
     description: "The ten hosts that came closest to using all their CPUs. Each point is the busiest sample behind it.",
     unit: "share",
-    from: ALL_HOSTS,
-    series: "host",
-    value: "peak_cpu_cores / nullif(cpu_count, 0)",
+    ...leadingHosts("peak_cpu_cores / nullif(cpu_count, 0)"),
     link: momentLink("cpu", fromGraph),
   });
 
@@ -70,9 +80,7 @@ const memory = () =>
     description:
       "The ten hosts that came closest to using all their memory. Each point is the fullest sample behind it.",
     unit: "share",
-    from: ALL_HOSTS,
-    series: "host",
-    value: "peak_memory_used_bytes::float8 / nullif(memory_total_bytes, 0)",
+    ...leadingHosts("peak_memory_used_bytes::float8 / nullif(memory_total_bytes, 0)"),
     link: momentLink("memory", fromGraph),
   });
 

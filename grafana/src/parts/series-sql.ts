@@ -1,6 +1,6 @@
 import { quoteName } from "./sql.js";
 
-const LEADER_COUNT = 10;
+export const LEADER_COUNT = 10;
 
 interface SeriesQuery {
   /** What follows FROM: rows with `ts`, `step_s` and `interval_s`, as the query functions give them. */

@@ -1,0 +1,86 @@
+// How long each dashboard's queries take:  npx tsx test/bench/dashboards.ts [--database-url URL] [--verbose]
+// It uses the data of store/queries.ts. A database given by a superuser's URL is loaded only if it is empty.
+import { parseArgs } from "node:util";
+import pg from "pg";
+import { connect } from "../../collector/store/connection/connect.js";
+import { migrate } from "../../collector/store/migrate.js";
+import { DASHBOARDS, loadDashboard } from "../grafana/support/dashboards.js";
+import { rowsOf } from "../grafana/support/datasource.js";
+import { startPostgres } from "../support/postgres-server.js";
+import { benchmarkFleet, loadFleet } from "./store/fleet-data.js";
+import { verdict } from "./store/verdict.js";
+
+const TARGET_MS = 1000;
+const RUNS = 5;
+const RANGES_MS = { "15 min": 900_000, "24 h": 86_400_000, "10 days": 864_000_000 };
+/** The longest range that is read from single samples, and so the slowest. It has no target. */
+const LONGEST_RAW_MS = 3 * 3_600_000;
+
+const { values: options } = parseArgs({
+  options: { "database-url": { type: "string" }, verbose: { type: "boolean" } },
+});
+
+/** Everything, one query after another on one connection: variables, annotations and collapsed rows too. */
+async function measure(reader: pg.Client, uid: string, range: { fromMs: number; toMs: number }, given: object) {
+  const runs = [];
+  for (let run = 0; run < RUNS; run++) {
+    const startMs = performance.now();
+    const { answers } = await loadDashboard(reader, uid, range, given);
+    runs.push({ answers, totalMs: performance.now() - startMs });
+  }
+  const median = runs.toSorted((a, b) => a.totalMs - b.totalMs)[Math.floor(RUNS / 2)]!;
+  const filledCount = median.answers.filter(({ frame }) => rowsOf(frame).length > 0).length;
+  if (filledCount < median.answers.length / 2)
+    throw new Error(`${uid} is mostly empty, so its time would mean nothing`);
+  for (const { title, elapsedMs, frame } of options.verbose ? median.answers : []) {
+    console.log(`${elapsedMs.toFixed(0).padStart(8)} ms  ${title} (${rowsOf(frame).length} rows)`);
+  }
+  return median.totalMs;
+}
+
+async function report(reader: pg.Client, host: string, endMs: number): Promise<void> {
+  const cells = (first: string, others: string[]) =>
+    first.padEnd(32) + others.map((cell) => cell.padStart(10)).join("");
+  console.log(cells(`Median of ${RUNS} loads, in ms`, [...Object.keys(RANGES_MS), "(3 h)"]));
+  let slowestMs = 0;
+  for (const { uid, title, templating } of DASHBOARDS) {
+    const hasMoment = templating.list.some(({ name }: any) => name === "at");
+    for (const isClicked of hasMoment ? [false, true] : [false]) {
+      const totalsMs = [];
+      for (const rangeMs of [...Object.values(RANGES_MS), LONGEST_RAW_MS]) {
+        const at = isClicked ? String(endMs - rangeMs / 2) : "";
+        totalsMs.push(await measure(reader, uid, { fromMs: endMs - rangeMs, toMs: endMs }, { host, at }));
+      }
+      slowestMs = Math.max(slowestMs, ...totalsMs.slice(0, -1));
+      console.log(
+        cells(
+          isClicked ? `${title}, point clicked` : title,
+          totalsMs.map((ms) => ms.toFixed(0)),
+        ),
+      );
+    }
+  }
+  verdict(`The slowest dashboard: ${slowestMs.toFixed(0)} ms`, `under ${TARGET_MS} ms`, slowestMs < TARGET_MS);
+}
+
+const server = options["database-url"] ? undefined : await startPostgres({ max_wal_size: "2GB" });
+const url = options["database-url"] ?? server!.url;
+const owner = connect(url);
+const reader = new pg.Client(url);
+try {
+  await migrate(owner);
+  if ((await owner.query("SELECT FROM proctrail.hosts")).length === 0) {
+    console.log("Loading one host of 10 days and 50 of one day...");
+    await loadFleet(owner, benchmarkFleet());
+  }
+  await reader.connect();
+  // A reader's login has JIT off.
+  await reader.query("SET ROLE proctrail_reader; SET jit = off");
+  const { rows } = await reader.query("SELECT host, last_seen_at FROM proctrail.hosts ORDER BY first_seen_at");
+  console.log(`${rows.length} hosts. The dashboards show ${rows[0].host}, which has the longest history.`);
+  await report(reader, rows[0].host, rows[0].last_seen_at.getTime());
+} finally {
+  await reader.end();
+  await owner.close();
+  await server?.close();
+}
