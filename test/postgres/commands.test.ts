@@ -1,6 +1,7 @@
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
+import { openDatabase } from "../../collector/cli/wiring/database.js";
 import { parseTarget } from "../../collector/store/connection/target.js";
 import { examineTls } from "../../collector/store/diagnosis.js";
 import { findFreePort } from "../../collector/store/embedded/launch.js";
@@ -96,6 +97,17 @@ test("with --strict-privileges, run refuses that role and records as the writer"
   writeFileSync(file, `${PASSWORD}\n`);
   collect(database.writerUrl.replace(`:${PASSWORD}`, ""), "--strict-privileges", "--database-password-file", file);
   await waitForTick(database);
+});
+
+test("with --strict-privileges, the collector's maintenance refuses that role too", async () => {
+  const { url, writerUrl } = await testDatabase();
+  const query = (databaseUrl: string) => {
+    const config: any = { databaseUrl, databasePasswordFile: null, strictPrivileges: true };
+    const database = openDatabase(config, console as any, "upkeep");
+    return database.query("SELECT").finally(() => database.close());
+  };
+  await expect(query(url)).rejects.toThrow("--strict-privileges refuses it");
+  expect(await query(writerUrl)).toHaveLength(1);
 });
 
 test("a malformed URL is wrong usage for every command, and is not repeated", async () => {

@@ -1,4 +1,5 @@
 import { UsageError } from "../../model/errors.js";
+import type { Finding } from "../../model/finding.js";
 import type { Logger } from "../../model/logger.js";
 import { type ConnectOptions, connect, type TargetSource } from "../../store/connection/connect.js";
 import { DatabaseError } from "../../store/connection/errors.js";
@@ -16,6 +17,8 @@ export type DatabaseConfig = Pick<
 /** `role` and `create` concern the embedded server. */
 const PURPOSES = {
   record: { writes: true, role: "writer", create: true },
+  /** The collector's own maintenance, which has no more rights than its recording. */
+  upkeep: { writes: true, role: "writer", create: true },
   maintain: { writes: true, role: "admin", create: true },
   migrate: { writes: true, role: "admin", create: true },
   read: { writes: false, role: "reader", create: false },
@@ -43,16 +46,19 @@ function embeddedSource(config: DatabaseConfig, logger: Logger, purpose: Purpose
   };
 }
 
+function refuseExcess({ level, message, remedy }: Finding): void {
+  if (level === "ok") return;
+  throw new DatabaseError("denied", `${message}; --strict-privileges refuses it`, { remedy: remedy ?? undefined });
+}
+
 /** Checks each new connection, since after a failover or an upgrade the server or its schema may be another. */
 function recordingChecks(config: DatabaseConfig, logger: Logger): (session: Session) => Promise<void> {
   let lastWarning: string | undefined;
   const examineRights = async (session: Session) => {
-    const { level, message, remedy } = await checkRights(session);
-    if (level === "ok") return;
-    if (config.strictPrivileges) {
-      throw new DatabaseError("denied", `${message}; --strict-privileges refuses it`, { remedy: remedy ?? undefined });
-    }
-    if (message !== lastWarning) logger.warn({ remedy }, message);
+    const finding = await checkRights(session);
+    if (config.strictPrivileges) refuseExcess(finding);
+    const { level, message, remedy } = finding;
+    if (level !== "ok" && message !== lastWarning) logger.warn({ remedy }, message);
     lastWarning = message;
   };
   return async (session) => {
@@ -88,7 +94,8 @@ export function openDatabase(
         const kind = config.databaseUrl === null ? "the embedded Postgres" : "Postgres";
         if (server !== lastServer) logger.info(`Connected to ${kind} at ${server}`);
         lastServer = server;
-      } else if (purpose === "read" || purpose === "maintain") await requireSchema(session);
+      } else if (purpose !== "migrate" && purpose !== "diagnose") await requireSchema(session);
+      if (purpose === "upkeep" && config.strictPrivileges) refuseExcess(await checkRights(session));
       await options.onConnect?.(session, link);
     },
   });

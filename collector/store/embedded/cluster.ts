@@ -50,8 +50,9 @@ function openLog({ logFile }: Cluster): { descriptor: number; failure(what: stri
     descriptor: fs.openSync(logFile, "a", 0o600),
     failure(what) {
       const lines = fs.readFileSync(logFile).subarray(start).toString().trim().split("\n");
+      const reason = lines.slice(-LOG_LINES_SHOWN).join(" ") || "it could not even log why, as when the disk is full";
       return new ProctrailError(
-        `The embedded Postgres ${what}: ${lines.slice(-LOG_LINES_SHOWN).join(" ")}`,
+        `The embedded Postgres ${what}: ${reason}`,
         `See ${logFile}, and check the free space and the owner of the data directory.`,
       );
     },
