@@ -48,7 +48,7 @@ test("while the database keeps up, the disk is left alone and no timer runs betw
   expect(health()).toMatchObject({ bufferTicks: 0, bufferBytes: 0, spoolBytes: 0, lagSeconds: 0, droppedTicks: 0 });
 });
 
-test("an outage is logged once and retried with jitter; then the live tick goes first, and the rest in batches", async () => {
+test("an outage is logged once per reason and retried with jitter; then the live tick goes first, and the rest in batches", async () => {
   const { database, delivery, messages, take, health } = setUp({ spoolBytes: 2 ** 28 });
   database.mode = "down";
   await take(100);
@@ -65,7 +65,7 @@ test("an outage is logged once and retried with jitter; then the live tick goes 
   expect(database.batches[0]![0]).toBeGreaterThan(100);
   expect(Math.max(...database.batches.map((batch) => batch.length))).toBe(16);
   expect(ascending(database.batches.flat())).toEqual(upTo(105));
-  expect(messages("warn")).toEqual([expect.stringContaining("connection refused")]);
+  expect(messages("warn")).toEqual([expect.stringContaining("not now"), expect.stringContaining("connection refused")]);
   expect(messages("info")).toEqual([expect.stringContaining("again after 3m")]);
   expect(delivery.problem).toBeNull();
 });
