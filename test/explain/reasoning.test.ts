@@ -141,6 +141,14 @@ describe("a culprit", () => {
     expect(explain([service]).findings).toMatchObject([{ name: "api", before: 0, after: 0.2 }]);
   });
 
+  test("that is one of many alike is shown as such", () => {
+    const apps = Array.from({ length: 20 }, (_, index) => ({
+      name: `app-${index}`,
+      uses: { cpuCores: from(500, 0.2) },
+    }));
+    expect(explain(apps).findings[0]!.details).toContain("19 other applications rose too, by 3.80 cores together.");
+  });
+
   test("that did the same once before is dated from this time", () => {
     const twice = (atS) => during(200, 260, 1)(atS) + from(560, 1)(atS);
     const [first] = explain([{ name: "gzip", uses: { cpuCores: twice } }]).findings;

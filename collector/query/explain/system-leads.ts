@@ -111,6 +111,9 @@ function appLead(ledger: Ledger, usage: AppUsage, rise: ScoredRise): Lead {
     !main && listLine("Its processes", notable, resource, total),
     ...(process ? insideProcess(timeline, process, resource.name, rise) : []),
     listLine("Also", alsoRisen, resource, total),
+    alsoRisen.length === 0 &&
+      totalGain(others) > appGain &&
+      `${others.length} other applications rose too, by ${UNIT_FORMATS[unit](totalGain(others))} together.`,
     host && hostLine(resource, host),
   ];
   return {
