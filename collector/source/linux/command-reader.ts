@@ -6,7 +6,7 @@ import type { CommandReading } from "../reading.js";
 
 /** Half of Node's pool of four threads, so that DNS and file I/O go on even if every read here is stuck. */
 const MAX_READS = 2;
-const STUCK_AFTER_MS = 1000;
+const STUCK_AFTER_MS = 3000;
 
 interface Read {
   readonly directory: string;

@@ -33,6 +33,7 @@ const REMEDIES: Record<FailureKind, string> = {
 /** By SQLSTATE, or by its first two characters. */
 const KINDS: Record<string, FailureKind> = {
   "08": "unreachable",
+  "21": "data",
   "22": "data",
   "23": "data",
   "25006": "read_only",
@@ -49,6 +50,7 @@ const KINDS: Record<string, FailureKind> = {
   "55P03": "busy",
   "57": "unreachable",
   "57014": "busy",
+  P0: "data",
 };
 
 interface FailureDetails {
