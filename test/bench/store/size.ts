@@ -56,6 +56,12 @@ try {
   );
   console.log(`Raw ${megabytes(packed)}, rollups ${megabytes(rollups)}, processes and events ${megabytes(other)}.`);
   console.log(`Hot table at its largest ${megabytes(hotBytes)}; WAL ${megabytes(perDay(wal))} per host-day.`);
+  const tables = await db.query<any>(
+    `SELECT parent, sum(pg_total_relation_size('proctrail.' || name)) AS bytes FROM proctrail._partitions
+     WHERE day = $1 GROUP BY 1 ORDER BY 2 DESC`,
+    [new Date(startMs)],
+  );
+  for (const { parent, bytes } of tables) console.log(`  ${megabytes(perDay(bytes)).padStart(8)}  ${parent}`);
   const total = packed + rollups + other;
   verdict(`${megabytes(total)} per host-day, from ${hours} h`, "at most 50 MB", total <= 50e6);
 } finally {
