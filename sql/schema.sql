@@ -236,19 +236,19 @@ CREATE TABLE proctrail.app_rollup_records (
   resolution_s integer NOT NULL,
   ts timestamp with time zone NOT NULL,
   interval_s double precision NOT NULL,
-  app text,
-  cpu_cores real,
   peak_cpu_cores double precision,
-  child_cpu_cores real,
   memory_bytes bigint,
   peak_memory_bytes bigint,
+  backlog_bytes bigint,
+  cpu_cores real,
+  child_cpu_cores real,
   growth_bytes_per_s real,
   read_bytes_per_s real,
   write_bytes_per_s real,
-  backlog_bytes bigint,
   fd_count real,
   process_count real,
-  thread_count real
+  thread_count real,
+  app text
 ) PARTITION BY RANGE (ts);
 
 CREATE INDEX app_rollup_records_ts ON ONLY proctrail.app_rollup_records USING btree (host_id, resolution_s, ts);
@@ -301,22 +301,22 @@ CREATE TABLE proctrail.beam_process_rollup_records (
   ts timestamp with time zone NOT NULL,
   interval_s double precision NOT NULL,
   process_id bigint,
+  memory_bytes bigint,
+  peak_memory_bytes bigint,
+  peak_message_queue_len bigint,
+  stack_bytes bigint,
+  heap_bytes bigint,
+  total_heap_bytes bigint,
+  binary_bytes bigint,
+  reductions_per_s real,
+  growth_bytes_per_s real,
+  message_queue_len real,
   beam_pid text,
   registered_name text,
   app text,
   initial_call text,
   current_function text,
-  stack_trace text,
-  reductions_per_s real,
-  memory_bytes bigint,
-  peak_memory_bytes bigint,
-  growth_bytes_per_s real,
-  message_queue_len real,
-  peak_message_queue_len bigint,
-  stack_bytes bigint,
-  heap_bytes bigint,
-  total_heap_bytes bigint,
-  binary_bytes bigint
+  stack_trace text
 ) PARTITION BY RANGE (ts);
 
 CREATE INDEX beam_process_rollup_records_ts ON ONLY proctrail.beam_process_rollup_records USING btree (host_id, resolution_s, ts);
@@ -374,19 +374,19 @@ CREATE TABLE proctrail.collector_rollup_records (
   resolution_s integer NOT NULL,
   ts timestamp with time zone NOT NULL,
   interval_s double precision NOT NULL,
-  sweep_seconds real,
-  cpu_cores real,
   rss_bytes bigint,
   heap_bytes bigint,
-  thinning_level real,
   denied_reads bigint,
-  buffer_ticks real,
   buffer_bytes bigint,
   spool_bytes bigint,
-  lag_seconds real,
   merged_ticks bigint,
   dropped_ticks bigint,
-  skipped_probe_lines bigint
+  skipped_probe_lines bigint,
+  sweep_seconds real,
+  cpu_cores real,
+  thinning_level real,
+  buffer_ticks real,
+  lag_seconds real
 ) PARTITION BY RANGE (ts);
 
 CREATE INDEX collector_rollup_records_ts ON ONLY proctrail.collector_rollup_records USING btree (host_id, resolution_s, ts);
@@ -533,8 +533,19 @@ CREATE TABLE proctrail.host_rollup_records (
   resolution_s integer NOT NULL,
   ts timestamp with time zone NOT NULL,
   interval_s double precision NOT NULL,
-  cpu_cores real,
   peak_cpu_cores double precision,
+  cpu_count bigint,
+  memory_total_bytes bigint,
+  memory_used_bytes bigint,
+  peak_memory_used_bytes bigint,
+  memory_cache_bytes bigint,
+  swap_total_bytes bigint,
+  swap_used_bytes bigint,
+  oom_kills bigint,
+  cgroup_quota_cores double precision,
+  cgroup_memory_bytes bigint,
+  cgroup_memory_limit_bytes bigint,
+  cpu_cores real,
   unattributed_cpu_cores real,
   user_cpu_cores real,
   nice_cpu_cores real,
@@ -542,22 +553,14 @@ CREATE TABLE proctrail.host_rollup_records (
   irq_cpu_cores real,
   iowait_cpu_cores real,
   steal_cpu_cores real,
-  cpu_count bigint,
   load1 real,
   load5 real,
   load15 real,
   run_queue_length real,
   context_switches_per_s real,
   forks_per_s real,
-  memory_total_bytes bigint,
-  memory_used_bytes bigint,
-  peak_memory_used_bytes bigint,
-  memory_cache_bytes bigint,
-  swap_total_bytes bigint,
-  swap_used_bytes bigint,
   swap_in_bytes_per_s real,
   swap_out_bytes_per_s real,
-  oom_kills bigint,
   cpu_pressure_share real,
   memory_pressure_share real,
   memory_full_pressure_share real,
@@ -575,10 +578,7 @@ CREATE TABLE proctrail.host_rollup_records (
   stopped_count real,
   zombie_count real,
   cgroup_cpu_cores real,
-  cgroup_quota_cores double precision,
-  cgroup_throttled_share real,
-  cgroup_memory_bytes bigint,
-  cgroup_memory_limit_bytes bigint
+  cgroup_throttled_share real
 ) PARTITION BY RANGE (ts);
 
 CREATE INDEX host_rollup_records_ts ON ONLY proctrail.host_rollup_records USING btree (host_id, resolution_s, ts);
@@ -743,15 +743,7 @@ CREATE TABLE proctrail.process_rollup_records (
   ts timestamp with time zone NOT NULL,
   interval_s double precision NOT NULL,
   process_id bigint,
-  state text,
-  wait_channel text,
-  cpu_cores real,
   peak_cpu_cores double precision,
-  user_cpu_cores real,
-  system_cpu_cores real,
-  child_cpu_cores real,
-  wait_cpu_cores real,
-  throttled_share real,
   rss_bytes bigint,
   peak_rss_bytes bigint,
   anon_bytes bigint,
@@ -759,6 +751,15 @@ CREATE TABLE proctrail.process_rollup_records (
   shared_bytes bigint,
   swap_bytes bigint,
   memory_limit_bytes bigint,
+  backlog_bytes bigint,
+  peak_backlog_bytes bigint,
+  fd_limit bigint,
+  cpu_cores real,
+  user_cpu_cores real,
+  system_cpu_cores real,
+  child_cpu_cores real,
+  wait_cpu_cores real,
+  throttled_share real,
   growth_bytes_per_s real,
   minor_faults_per_s real,
   major_faults_per_s real,
@@ -768,18 +769,17 @@ CREATE TABLE proctrail.process_rollup_records (
   write_bytes_per_s real,
   tcp_received_bytes_per_s real,
   tcp_sent_bytes_per_s real,
-  backlog_bytes bigint,
-  peak_backlog_bytes bigint,
   backlog_connections real,
   fd_count real,
-  fd_limit bigint,
   file_fd_count real,
   tcp_fd_count real,
   udp_fd_count real,
   unix_fd_count real,
   pipe_fd_count real,
   thread_count real,
-  zombie_child_count real
+  zombie_child_count real,
+  state text,
+  wait_channel text
 ) PARTITION BY RANGE (ts);
 
 CREATE INDEX process_rollup_records_ts ON ONLY proctrail.process_rollup_records USING btree (host_id, resolution_s, ts);
@@ -818,11 +818,11 @@ CREATE TABLE proctrail.runtime_rollup_records (
   ts timestamp with time zone NOT NULL,
   interval_s double precision NOT NULL,
   process_id bigint,
+  value double precision,
+  peak_value double precision,
   runtime text,
   metric text,
-  label text,
-  value double precision,
-  peak_value double precision
+  label text
 ) PARTITION BY RANGE (ts);
 
 CREATE INDEX runtime_rollup_records_ts ON ONLY proctrail.runtime_rollup_records USING btree (host_id, resolution_s, ts);
@@ -830,7 +830,8 @@ CREATE INDEX runtime_rollup_records_ts ON ONLY proctrail.runtime_rollup_records 
 CREATE TABLE proctrail.series (
   series text NOT NULL,
   process_columns text[] NOT NULL,
-  fine_s integer NOT NULL
+  fine_s integer NOT NULL,
+  is_indexed_by_process boolean NOT NULL
 );
 
 CREATE UNIQUE INDEX series_pkey ON proctrail.series USING btree (series);
@@ -869,7 +870,7 @@ CREATE TABLE proctrail.thread_chunks (
   sleep_share_bits bit varying
 ) PARTITION BY RANGE (block_ts);
 
-CREATE INDEX thread_chunks_block ON ONLY proctrail.thread_chunks USING btree (host_id, block_ts, process_id);
+CREATE INDEX thread_chunks_block ON ONLY proctrail.thread_chunks USING btree (host_id, block_ts);
 
 CREATE TABLE proctrail.thread_rollup_records (
   host_id integer NOT NULL,
@@ -877,13 +878,13 @@ CREATE TABLE proctrail.thread_rollup_records (
   ts timestamp with time zone NOT NULL,
   interval_s double precision NOT NULL,
   process_id bigint,
-  thread_kind text,
   thread_count real,
   cpu_cores real,
   user_share real,
   system_share real,
   wait_share real,
-  sleep_share real
+  sleep_share real,
+  thread_kind text
 ) PARTITION BY RANGE (ts);
 
 CREATE INDEX thread_rollup_records_ts ON ONLY proctrail.thread_rollup_records USING btree (host_id, resolution_s, ts);
@@ -900,7 +901,7 @@ CREATE TABLE proctrail.wait_channel_chunks (
   thread_share_bits bit varying
 ) PARTITION BY RANGE (block_ts);
 
-CREATE INDEX wait_channel_chunks_block ON ONLY proctrail.wait_channel_chunks USING btree (host_id, block_ts, process_id);
+CREATE INDEX wait_channel_chunks_block ON ONLY proctrail.wait_channel_chunks USING btree (host_id, block_ts);
 
 CREATE TABLE proctrail.wait_channel_rollup_records (
   host_id integer NOT NULL,
@@ -908,8 +909,8 @@ CREATE TABLE proctrail.wait_channel_rollup_records (
   ts timestamp with time zone NOT NULL,
   interval_s double precision NOT NULL,
   process_id bigint,
-  wait_channel text,
-  thread_share real
+  thread_share real,
+  wait_channel text
 ) PARTITION BY RANGE (ts);
 
 CREATE INDEX wait_channel_rollup_records_ts ON ONLY proctrail.wait_channel_rollup_records USING btree (host_id, resolution_s, ts);
@@ -2358,10 +2359,11 @@ BEGIN
     -- A row has the shape of a sample: ts is the newest tick in it, and interval_s the time in which it had rows.
     CREATE TABLE proctrail.{series}_rollup_records (
       host_id integer NOT NULL, resolution_s integer NOT NULL, ts timestamptz NOT NULL,
-      interval_s float8 NOT NULL {all:rollup_declaration}
+      interval_s float8 NOT NULL {all:rollup_wide_declaration} {all:rollup_real_declaration}
+      {all:rollup_text_declaration}
     ) PARTITION BY RANGE (ts);
     CREATE INDEX {series}_rollup_records_ts ON proctrail.{series}_rollup_records (host_id, resolution_s, ts);
-  $$, CASE WHEN proctrail.is_per_process(series_name) THEN ', process_id' END));
+  $$, (SELECT ', process_id' FROM proctrail.series WHERE series = series_name AND is_indexed_by_process)));
 
   BEGIN
     EXECUTE format('ALTER TABLE proctrail.hot_ticks ALTER %I SET COMPRESSION lz4', series_name || '_samples');
@@ -2405,6 +2407,9 @@ BEGIN
         SELECT coalesce(bit_count(substring(c.presence, 1, t.slot))::integer, t.slot - c.first_slot + 1) AS n
       ) sample
       WHERE t.host_id = h.host_id
+        -- Always true, but taken for a third each. The planner prices a tick as a visit to every partition, though it
+        -- visits one, and at that price it would spend seconds on JIT compilation.
+        AND t.slot + 1 > 0 AND t.slot + 2 > 0 AND t.slot + 3 > 0
         AND CASE WHEN t.slot BETWEEN c.first_slot AND c.last_slot THEN get_bit(c.presence, t.slot - 1) ELSE 0 END
           IS DISTINCT FROM 0
     ) s %s;
@@ -3877,7 +3882,7 @@ AS $function$
     array_agg(r.user_share) AS user_share,
     array_agg(r.system_share) AS system_share,
     array_agg(r.wait_share) AS wait_share,
-    array_agg(r.sleep_share) AS sleep_share
+    array_agg(r.sleep_share - (10000 - coalesce(r.user_share, 0) - coalesce(r.system_share, 0) - coalesce(r.wait_share, 0))) AS sleep_share
         FROM (
           SELECT k.slot::integer, r.*
           FROM unnest(times) WITH ORDINALITY AS k(ts, slot)
@@ -4055,7 +4060,7 @@ AS $function$
       SELECT jsonb_object_agg(concat(host, ' ', extract(epoch FROM bucket)), interval_s) AS seconds
       FROM (
         SELECT span.host, coalesce(proctrail.bucket(s.ts, span.step), s.ts) AS bucket, sum(s.interval_s) AS interval_s
-        FROM proctrail.series_spans(host_name, from_ts, to_ts, step_s, 300) span CROSS JOIN LATERAL (
+        FROM proctrail.series_spans(host_name, from_ts, to_ts, step_s, 600) span CROSS JOIN LATERAL (
         SELECT s.ts, s.interval_s  FROM proctrail.host_samples s
         WHERE span.resolution_s = 0 AND s.host = span.host AND s.ts >= span.from_ts AND s.ts < span.to_ts
         UNION ALL
@@ -4148,7 +4153,7 @@ AS $function$
     sum(s.pipe_fd_count * s.interval_s) / sum(s.interval_s) FILTER (WHERE s.pipe_fd_count IS NOT NULL) AS pipe_fd_count,
     sum(s.thread_count * s.interval_s) / sum(s.interval_s) FILTER (WHERE s.thread_count IS NOT NULL) AS thread_count,
     sum(s.zombie_child_count * s.interval_s) / sum(s.interval_s) FILTER (WHERE s.zombie_child_count IS NOT NULL) AS zombie_child_count
-      FROM proctrail.series_spans(host_name, from_ts, to_ts, step_s, 300) span CROSS JOIN LATERAL (
+      FROM proctrail.series_spans(host_name, from_ts, to_ts, step_s, 600) span CROSS JOIN LATERAL (
         SELECT s.ts, s.interval_s ,
     s.process_id::bigint AS process_id,
     s.state::text AS state,
@@ -4229,7 +4234,7 @@ AS $function$
     s.pipe_fd_count::float8 AS pipe_fd_count,
     s.thread_count::float8 AS thread_count,
     s.zombie_child_count::float8 AS zombie_child_count FROM proctrail.process_rollups s
-        WHERE span.resolution_s > 0 AND s.resolution_s = CASE WHEN span.resolution_s = 3600 THEN 3600 ELSE 300 END
+        WHERE span.resolution_s > 0 AND s.resolution_s = CASE WHEN span.resolution_s = 3600 THEN 3600 ELSE 600 END
           AND s.host = span.host AND s.ts >= span.from_ts AND s.ts < span.to_ts
           AND s.ts >= proctrail.shift(coalesce(process_series.from_ts, process_series.to_ts), -3600)
           AND s.ts <= proctrail.shift(coalesce(process_series.to_ts, 'infinity'), 3600)
@@ -4251,7 +4256,7 @@ AS $function$
       SELECT jsonb_object_agg(concat(host, ' ', extract(epoch FROM bucket)), interval_s) AS seconds
       FROM (
         SELECT span.host, NULL::timestamptz AS bucket, sum(s.interval_s) AS interval_s
-        FROM proctrail.window_spans(host_name, from_ts, to_ts, 300) span CROSS JOIN LATERAL (
+        FROM proctrail.window_spans(host_name, from_ts, to_ts, 600) span CROSS JOIN LATERAL (
         SELECT s.ts, s.interval_s  FROM proctrail.host_samples s
         WHERE span.resolution_s = 0 AND s.host = span.host AND s.ts >= span.from_ts AND s.ts < span.to_ts
         UNION ALL
@@ -4344,7 +4349,7 @@ AS $function$
     sum(s.pipe_fd_count * s.interval_s) / sum(s.interval_s) FILTER (WHERE s.pipe_fd_count IS NOT NULL) AS pipe_fd_count,
     sum(s.thread_count * s.interval_s) / sum(s.interval_s) FILTER (WHERE s.thread_count IS NOT NULL) AS thread_count,
     sum(s.zombie_child_count * s.interval_s) / sum(s.interval_s) FILTER (WHERE s.zombie_child_count IS NOT NULL) AS zombie_child_count
-      FROM proctrail.window_spans(host_name, from_ts, to_ts, 300) span CROSS JOIN LATERAL (
+      FROM proctrail.window_spans(host_name, from_ts, to_ts, 600) span CROSS JOIN LATERAL (
         SELECT s.ts, s.interval_s ,
     s.process_id::bigint AS process_id,
     s.state::text AS state,
@@ -4425,7 +4430,7 @@ AS $function$
     s.pipe_fd_count::float8 AS pipe_fd_count,
     s.thread_count::float8 AS thread_count,
     s.zombie_child_count::float8 AS zombie_child_count FROM proctrail.process_rollups s
-        WHERE span.resolution_s > 0 AND s.resolution_s = CASE WHEN span.resolution_s = 3600 THEN 3600 ELSE 300 END
+        WHERE span.resolution_s > 0 AND s.resolution_s = CASE WHEN span.resolution_s = 3600 THEN 3600 ELSE 600 END
           AND s.host = span.host AND s.ts >= span.from_ts AND s.ts < span.to_ts
           AND s.ts >= proctrail.shift(coalesce(process_summary.from_ts, process_summary.to_ts), -3600)
           AND s.ts <= proctrail.shift(coalesce(process_summary.to_ts, 'infinity'), 3600)
@@ -4991,7 +4996,7 @@ CREATE OR REPLACE FUNCTION proctrail.roll_up_process(host_key integer, times tim
 AS $function$
     DECLARE
       hour timestamptz := proctrail.bucket(times[1], '1 hour');
-      buckets timestamptz[] := ARRAY(SELECT DISTINCT proctrail.bucket(unnest(times), '300 seconds'));
+      buckets timestamptz[] := ARRAY(SELECT DISTINCT proctrail.bucket(unnest(times), '600 seconds'));
     BEGIN
       WITH fresh AS MATERIALIZED (
         SELECT max(s.ts) AS ts, sum(s.interval_s) AS interval_s ,
@@ -5037,13 +5042,13 @@ AS $function$
         CROSS JOIN LATERAL (
           SELECT * FROM proctrail._process_hot_rows s WHERE s.host_id = host_key AND s.ts = k.ts OFFSET 0
         ) s
-        GROUP BY proctrail.bucket(s.ts, '300 seconds') ,
+        GROUP BY proctrail.bucket(s.ts, '600 seconds') ,
     s.process_id
       ), earlier AS (
         DELETE FROM proctrail.process_rollup_records s
-        WHERE s.host_id = host_key AND s.resolution_s IN (300, 3600)
+        WHERE s.host_id = host_key AND s.resolution_s IN (600, 3600)
           AND s.ts >= hour AND s.ts < hour + interval '1 hour'
-          AND (s.resolution_s = 3600 OR proctrail.bucket(s.ts, '300 seconds') = ANY (buckets))
+          AND (s.resolution_s = 3600 OR proctrail.bucket(s.ts, '600 seconds') = ANY (buckets))
         RETURNING s.resolution_s, s.ts, s.interval_s ,
     s.process_id::bigint AS process_id,
     s.state::text AS state,
@@ -5165,7 +5170,7 @@ AS $function$
       FROM (
         SELECT * FROM earlier
         UNION ALL
-        SELECT * FROM (VALUES (300), (3600)) resolutions, fresh
+        SELECT * FROM (VALUES (600), (3600)) resolutions, fresh
       ) s
       GROUP BY s.resolution_s, proctrail.bucket(s.ts, s.resolution_s * interval '1 second') ,
     s.process_id;

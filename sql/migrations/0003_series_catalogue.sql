@@ -6,7 +6,8 @@ CREATE TABLE proctrail.series (
   -- What its public view shows of the process that a row belongs to.
   process_columns text[] NOT NULL,
   -- Its finer rollups; the coarser ones are hourly.
-  fine_s integer NOT NULL CHECK (fine_s % 300 = 0 AND 3600 % fine_s = 0 AND fine_s < 3600)
+  fine_s integer NOT NULL CHECK (fine_s % 300 = 0 AND 3600 % fine_s = 0 AND fine_s < 3600),
+  is_indexed_by_process boolean NOT NULL
 );
 
 CREATE TABLE proctrail.series_fields (
@@ -37,6 +38,8 @@ JOIN (VALUES
 ) u(unit, scale) USING (unit)
 CROSS JOIN LATERAL (SELECT
   CASE WHEN f.unit = 'text' THEN 'text' WHEN u.scale = 1 THEN 'bigint' ELSE 'float8' END AS type,
+  -- Seven digits are plenty for a mean, but for sizes, which should read the same while they do not move.
+  f.merge IN ('rate', 'level') AND f.unit NOT IN ('bytes', 'measure') AS is_real,
   CASE WHEN u.scale > 1 THEN format(' / %s::float8', u.scale) ELSE '' END AS unscale,
   CASE f.unit
     WHEN 'text' THEN 'c.@[coalesce(proctrail.unpack(c.@_bits, n), 1)]'
@@ -81,9 +84,9 @@ CROSS JOIN LATERAL (VALUES
     WHEN 'peak' THEN format('coalesce(%s, %s)', e.unpacked, replace(e.unpacked, '@', '@peak_of')) || e.unscale
     ELSE e.unpacked || e.unscale
   END || ' AS @'),
-  -- Seven digits are plenty for a mean, but for sizes, which should read the same while they do not move.
-  ('rollup_declaration', '@ ' || CASE
-    WHEN f.merge IN ('rate', 'level') AND f.unit NOT IN ('bytes', 'measure') THEN 'real' ELSE e.type END),
+  ('rollup_wide_declaration', CASE WHEN e.type <> 'text' AND NOT e.is_real THEN '@ ' || e.type END),
+  ('rollup_real_declaration', CASE WHEN e.is_real THEN '@ real' END),
+  ('rollup_text_declaration', CASE WHEN e.type = 'text' THEN '@ text' END),
   -- Postgres leaves out the unused columns of a union only if its branches agree in type.
   ('rollup_value', 's.@::' || CASE WHEN f.merge IN ('rate', 'level') THEN 'float8' ELSE e.type END || ' AS @'),
   ('merged', e.merged || ' AS @'),

@@ -1,15 +1,15 @@
 -- The series, field for field as in collector/model/series.
 
 INSERT INTO proctrail.series VALUES
-  ('host', '{}', 300),
-  ('collector', '{}', 300),
-  ('process', '{pid,name,app}', 300),
-  ('app', '{}', 300),
-  -- Five minutes hold so few samples of these two that such rollups would be as large as the samples.
-  ('thread', '{pid,name}', 1800),
-  ('wait_channel', '{pid,name}', 1800),
-  ('runtime', '{pid,name}', 300),
-  ('beam_process', '{pid,name}', 300);
+  ('host', '{}', 300, false),
+  ('collector', '{}', 300, false),
+  ('process', '{pid,name,app}', 600, true),
+  ('app', '{}', 300, false),
+  -- These two have so few samples that finer rollups, or a finer index, would take more room than their values.
+  ('thread', '{pid,name}', 1800, false),
+  ('wait_channel', '{pid,name}', 1800, false),
+  ('runtime', '{pid,name}', 300, true),
+  ('beam_process', '{pid,name}', 300, true);
 
 INSERT INTO proctrail.series_fields VALUES
   ('host', 1, 'cpu_cores', 'cores', 'rate', NULL),
@@ -175,3 +175,5 @@ UPDATE proctrail.series_fields SET estimate = '[cpu_cores] - [system_cpu_cores]'
 WHERE series = 'process' AND name = 'user_cpu_cores';
 UPDATE proctrail.series_fields SET estimate = '[rss_bytes] - [file_bytes] - [shared_bytes]'
 WHERE series = 'process' AND name = 'anon_bytes';
+UPDATE proctrail.series_fields SET estimate = '10000 - [user_share] - [system_share] - [wait_share]'
+WHERE series = 'thread' AND name = 'sleep_share';

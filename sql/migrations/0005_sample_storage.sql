@@ -48,10 +48,11 @@ BEGIN
     -- A row has the shape of a sample: ts is the newest tick in it, and interval_s the time in which it had rows.
     CREATE TABLE proctrail.{series}_rollup_records (
       host_id integer NOT NULL, resolution_s integer NOT NULL, ts timestamptz NOT NULL,
-      interval_s float8 NOT NULL {all:rollup_declaration}
+      interval_s float8 NOT NULL {all:rollup_wide_declaration} {all:rollup_real_declaration}
+      {all:rollup_text_declaration}
     ) PARTITION BY RANGE (ts);
     CREATE INDEX {series}_rollup_records_ts ON proctrail.{series}_rollup_records (host_id, resolution_s, ts);
-  $$, CASE WHEN proctrail.is_per_process(series_name) THEN ', process_id' END));
+  $$, (SELECT ', process_id' FROM proctrail.series WHERE series = series_name AND is_indexed_by_process)));
 
   BEGIN
     EXECUTE format('ALTER TABLE proctrail.hot_ticks ALTER %I SET COMPRESSION lz4', series_name || '_samples');
@@ -95,6 +96,9 @@ BEGIN
         SELECT coalesce(bit_count(substring(c.presence, 1, t.slot))::integer, t.slot - c.first_slot + 1) AS n
       ) sample
       WHERE t.host_id = h.host_id
+        -- Always true, but taken for a third each. The planner prices a tick as a visit to every partition, though it
+        -- visits one, and at that price it would spend seconds on JIT compilation.
+        AND t.slot + 1 > 0 AND t.slot + 2 > 0 AND t.slot + 3 > 0
         AND CASE WHEN t.slot BETWEEN c.first_slot AND c.last_slot THEN get_bit(c.presence, t.slot - 1) ELSE 0 END
           IS DISTINCT FROM 0
     ) s %s;

@@ -33,7 +33,7 @@ export function startMaintenance(
   let isClosed = false;
 
   async function run(): Promise<void> {
-    database = openDatabase(config, logger, "maintain");
+    database = openDatabase(config, logger, "upkeep");
     try {
       await maintain(database, logger);
     } finally {
