@@ -10,7 +10,7 @@ import { benchDirectory, judge, receiveReports } from "../support/probe-bench.js
 import { compileBeamProbe, startBeamNode } from "../support/probes.js";
 
 const SECONDS = Number(process.argv[2] ?? 36);
-const SETTLE_MS = 7000;
+const SETTLE_MS = 9000;
 const CASES = [
   { name: "10,000, a tenth of them active", idle: 9000, active: 1000 },
   { name: "10,000, all active", idle: 0, active: 10_000 },
@@ -39,7 +39,7 @@ async function measure({ idle, active }: (typeof CASES)[number]) {
   await sleep(SECONDS * 1000);
   const [probed, plain] = nodes.map(({ pid }, index) => (cpuSeconds(pid) - startS[index]!) / SECONDS);
   await Promise.all(nodes.map((node) => node.kill()));
-  if (reports.length < SECONDS / 4) throw new Error(`only ${reports.length} reports arrived`);
+  if (reports.length < SECONDS / 8) throw new Error(`only ${reports.length} reports arrived`);
 
   const ownBytes = (report: any) =>
     report.processes.find((row: any) => row.registered_name === "proctrail_probe_reporter").memory_bytes;

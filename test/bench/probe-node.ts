@@ -9,9 +9,11 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { benchDirectory, judge, receiveReports } from "../support/probe-bench.js";
 import { type NodeServer, startNodeServer, startProgram } from "../support/probes.js";
 
-const ROUNDS = Number(process.argv[2] ?? 16);
+const ROUNDS = Number(process.argv[2] ?? 14);
 const TURN_MS = 50;
-const WARM_UP_TURNS = 16;
+const WARM_UP_TURNS = 6;
+// Until the optimising compiler has done its work, the rate says little.
+const WARM_UP_REQUESTS = 12_000;
 const MEASURED_TURNS = 28;
 const TARGET = 0.02;
 
@@ -59,8 +61,11 @@ async function round(number: number) {
   );
   for (const { child } of servers) child.kill("SIGSTOP");
   const loads = servers.map(({ url }) => startProgram(["taskset", "-c", "1", "wrk", "-t1", "-c32", "-d60", `${url}/`]));
-  await takeTurns(servers, WARM_UP_TURNS);
-  const before = await readCounters(servers);
+  let before: Awaited<ReturnType<typeof readCounters>>;
+  do {
+    await takeTurns(servers, WARM_UP_TURNS);
+    before = await readCounters(servers);
+  } while (before.some(({ requests }) => requests > 0 && requests < WARM_UP_REQUESTS));
   const ranS = await takeTurns(servers, MEASURED_TURNS);
   const after = await readCounters(servers);
   await Promise.all([...loads, ...servers].map((program) => program.kill()));

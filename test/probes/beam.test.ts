@@ -95,6 +95,18 @@ describe.skipIf(lacksErlang)("the BEAM probe", () => {
     await collector.event("suspect_process", (detail) => detail.beam_pid === pid && detail.phase === "cleared");
   });
 
+  test("when active processes must take turns, one that grows and then rests is still found", async () => {
+    const { collector, node } = await watchedNode({ process_limit: 1500 });
+    await node.run(`shop:crowd(1200, 40),
+      [register(N, spawn(fun() -> receive grow -> put(big, erlang:make_tuple(600000, 0)), shop:idle() end end)) || N <- [a, b, c, d]]`);
+    await collector.until((tick) => valuesOf(tick, "app_process_count").shop! > 1200 && !named(tick, "a"));
+    await node.run("timer:sleep(300), [N ! grow || N <- [a, b, c, d]]");
+    await collector.until((tick) =>
+      ["a", "b", "c", "d"].every((name) => (named(tick, name)?.memoryBytes ?? 0) > 4.8e6),
+    );
+    expect(valuesOf(collector.ticks.at(-1)!, "sampled_share")).toEqual({ "": 1 });
+  });
+
   test("checks memory and the process count, and does not walk a huge mailbox", async () => {
     const { collector, node } = await watchedNode({ suspect_memory_bytes: 15e6, process_count_threshold: 500 });
     await node.run("shop:hoard(cache, 1000000), shop:crowd(500, infinity), shop:flood(swamped, 150000)");

@@ -5,9 +5,9 @@
 
 -export([start/2, stop/1, init/1]).
 
--spec start(application:start_type(), term()) -> supervisor:startlink_ret().
+-spec start(application:start_type(), term()) -> {ok, pid()}.
 start(_Type, _Arguments) ->
-    supervisor:start_link({local, proctrail_probe_sup}, ?MODULE, proctrail_probe_config:load()).
+    {ok, _} = supervisor:start_link({local, proctrail_probe_sup}, ?MODULE, proctrail_probe_config:load()).
 
 -spec stop(term()) -> ok.
 stop(_State) ->

@@ -1,7 +1,7 @@
 %% Reads one Erlang process. It never asks for `messages', so no mailbox is copied.
 -module(proctrail_probe_process).
 
--export([glance/1, read/3, row/4, name/1, applications/0]).
+-export([glance/1, read/4, row/4, name/1, applications/0]).
 
 -include("proctrail_probe.hrl").
 
@@ -10,6 +10,8 @@
 %% Before OTP 26.2 a dictionary can only be copied whole, which is left undone for a large process.
 -define(LARGEST_COPIED_BYTES, (4 * 1024 * 1024)).
 -define(ANSWER_REDUCTIONS, 4).
+%% Beside this much work, the cost of being examined is nothing.
+-define(MUCH_WORK_REDUCTIONS, 20000).
 
 %% The counters alone. These come straight from the VM's table, at a tenth of the cost of anything that the process
 %% must be woken for.
@@ -21,13 +23,18 @@ glance(Pid) ->
     end.
 
 %% `Before' is `newborn' for a process that did not exist at the last sweep, and `unknown' for one that was not read.
--spec read(pid(), #reading{} | newborn | unknown, proctrail_probe_config:config()) -> #reading{} | gone.
-read(Pid, Before, Config) ->
+%% Without `IsItsTurn', a process that has run a little gets new counters, but keeps its sizes until its turn comes.
+-spec read(pid(), #reading{} | newborn | unknown, boolean(), proctrail_probe_config:config()) -> #reading{} | gone.
+read(Pid, Before, IsItsTurn, Config) ->
     case {glance(Pid), Before} of
         {gone, _} ->
             gone;
-        {#reading{reductions = N, queue_len = Len}, #reading{reductions = N, queue_len = Len, group = {_, _, _}}} ->
-            rest(Before);
+        {#reading{reductions = Now, queue_len = Len} = Glance, #reading{queue_len = Len, group = {_, _, _}}} ->
+            case Now - Before#reading.reductions of
+                0 when not Before#reading.is_stale -> rest(Before);
+                New when IsItsTurn; New > ?MUCH_WORK_REDUCTIONS -> examine(Glance, Before, Config);
+                New -> Before#reading{reductions = Now, new_reductions = max(0, New), growth_bytes = 0, is_stale = true}
+            end;
         {Glance, _} ->
             examine(Glance, Before, Config)
     end.
@@ -38,26 +45,42 @@ rest(#reading{memory_bytes = undefined} = Reading) -> Reading#reading{new_reduct
 rest(Reading) -> Reading#reading{new_reductions = 0, growth_bytes = 0}.
 
 examine(#reading{pid = Pid, reductions = Reductions, queue_len = QueueLen}, Before, Config) ->
-    #{binary_top := WantsBinaries} = Config,
-    Optional = [memory || QueueLen =< ?LONGEST_WALKED_QUEUE] ++ [garbage_collection_info || WantsBinaries],
-    case process_info(Pid, [group_leader, current_function | Optional]) of
+    case process_info(Pid, items(QueueLen =< ?LONGEST_WALKED_QUEUE, map_get(binary_top, Config))) of
         [{_, Leader}, {_, Function} | Sizes] ->
-            MemoryBytes = proplists:get_value(memory, Sizes),
+            MemoryBytes = item(memory, Sizes),
             InitialCall = initial_call(Pid, Before, MemoryBytes, Config),
             {ReductionsBefore, MemoryBefore} = baseline(Before),
+            NewReductions = difference(Reductions, ReductionsBefore),
             #reading{
                 pid = Pid,
-                reductions = settled_reductions(Pid, Reductions),
+                reductions =
+                    case Before of
+                        %% One answer costs one reduction. Only for a process at rest is it worth making sure.
+                        #reading{} when NewReductions > ?ANSWER_REDUCTIONS -> Reductions + 1;
+                        _ -> settled_reductions(Pid, Reductions)
+                    end,
                 queue_len = QueueLen,
                 memory_bytes = MemoryBytes,
-                binary_bytes = binary_bytes(proplists:get_value(garbage_collection_info, Sizes)),
+                binary_bytes = binary_bytes(item(garbage_collection_info, Sizes)),
                 group = {Leader, Function, InitialCall},
-                new_reductions = difference(Reductions, ReductionsBefore),
+                new_reductions = at_least_zero(NewReductions),
                 growth_bytes = difference(MemoryBytes, MemoryBefore)
             };
         undefined ->
             gone
     end.
+
+items(true, false) -> [group_leader, current_function, memory];
+items(true, true) -> [group_leader, current_function, memory, garbage_collection_info];
+items(false, false) -> [group_leader, current_function];
+items(false, true) -> [group_leader, current_function, garbage_collection_info].
+
+item(Key, [{Key, Value} | _]) -> Value;
+item(Key, [_ | Rest]) -> item(Key, Rest);
+item(_Key, []) -> undefined.
+
+at_least_zero(undefined) -> undefined;
+at_least_zero(Number) -> max(0, Number).
 
 %% Answering us costs a process a few reductions. Were they counted, an idle one would look busy at the next sweep, be
 %% examined again, and never come to rest.
@@ -111,9 +134,9 @@ noted_initial_call(Pid, MemoryBytes) ->
 %% A row of the report, with the details that only winners get, and the reading to compare the next sweep with.
 -spec row(#reading{}, float(), #{pid() => atom()}, proctrail_probe_config:config()) -> {map(), #reading{}}.
 row(Reading, ElapsedS, Apps, Config) ->
-    #reading{pid = Pid, queue_len = QueueLen, group = {Leader, Function, InitialCall}} = Reading,
+    #reading{pid = Pid, queue_len = QueueLen, group = {Leader, _, InitialCall}} = Reading,
     Items =
-        [registered_name, stack_size, heap_size] ++
+        [registered_name, current_function, stack_size, heap_size] ++
             [total_heap_size || QueueLen =< ?LONGEST_WALKED_QUEUE] ++
             [current_stacktrace || map_get(stack_traces, Config)],
     Details =
@@ -126,7 +149,7 @@ row(Reading, ElapsedS, Apps, Config) ->
         registered_name => name(maps:get(registered_name, Details, [])),
         app => maps:get(Leader, Apps, undefined),
         initial_call => proctrail_probe_text:function(InitialCall),
-        current_function => proctrail_probe_text:function(Function),
+        current_function => proctrail_probe_text:function(maps:get(current_function, Details, undefined)),
         stack_trace => proctrail_probe_text:stack(maps:get(current_stacktrace, Details, [])),
         reductions_per_s => per_second(Reading#reading.new_reductions, ElapsedS),
         memory_bytes => Reading#reading.memory_bytes,

@@ -17,6 +17,8 @@
 }).
 
 -define(FIRST_BEAT_MS, 100).
+%% Even a sample must list all processes. A pause that grows with their number keeps that cost from growing.
+-define(PROCESSES_PER_PAUSE_MS, 50).
 
 -spec init(proctrail_probe_config:config()) -> {ok, #state{}}.
 init(Config) ->
@@ -37,7 +39,7 @@ handle_cast(_Request, State) ->
 handle_info(beat, #state{config = #{interval_ms := IntervalMs}} = State) ->
     Sampled = try_to_sample(State),
     %% Counted from the end of the work, so that an overloaded node is asked less often.
-    erlang:send_after(IntervalMs, self(), beat),
+    erlang:send_after(max(IntervalMs, erlang:system_info(process_count) div ?PROCESSES_PER_PAUSE_MS), self(), beat),
     {noreply, Sampled#state{status = proctrail_probe_status:ask(Sampled#state.status)}};
 handle_info({'EXIT', Pid, Reason}, #state{status = Status} = State) ->
     {noreply, State#state{status = proctrail_probe_status:answered(Pid, Reason, Status)}};
@@ -49,7 +51,7 @@ terminate(_Reason, #state{restore = Restore}) ->
     Restore().
 
 %% A crash report would otherwise print a reading of every process.
--spec format_status(map()) -> map().
+-spec format_status(Status) -> Status when Status :: #{state => term()}.
 format_status(Status) ->
     Status#{state => omitted}.
 

@@ -9,7 +9,10 @@
 -record(sweep, {
     readings = #{} :: #{pid() => #reading{}},
     window = none :: proctrail_probe_window:window(),
-    winners = [] :: [pid()]
+    winners = [] :: [pid()],
+    number = 0 :: non_neg_integer(),
+    %% Active processes are examined in one of this many sweeps.
+    turns = 1 :: pos_integer()
 }).
 
 -opaque state() :: #sweep{}.
@@ -25,13 +28,14 @@ run(ElapsedS, Watched, #{process_limit := Limit, pinned := PinnedNames} = Config
     ProcessCount = length(Pids),
     {Sampled, Primed, Window} = proctrail_probe_window:choose(Pids, Limit, Last#sweep.window),
     Pinned = whereis_all(PinnedNames) ++ Watched,
+    Favoured = set(Pinned ++ Last#sweep.winners),
     %% A sample would find a troubled process only now and then. So those likely to matter are always read.
     Followed =
         case Window of
             all -> #{};
-            _ -> set(Pinned ++ Last#sweep.winners ++ whereis_all(lists:sublist(registered(), Limit div 3)))
+            _ -> maps:merge(Favoured, set(whereis_all(lists:sublist(registered(), Limit div 3))))
         end,
-    Readings = read_all(maps:keys(Followed) ++ without(Followed, Sampled), Last, Config),
+    Readings = read_all(maps:keys(Followed) ++ without(Followed, Sampled), Favoured, Last, Config),
     ByPid = by_pid([proctrail_probe_process:glance(Pid) || Pid <- without(Followed, Primed)] ++ Readings),
 
     Winners = winners(Readings, Config),
@@ -52,12 +56,27 @@ run(ElapsedS, Watched, #{process_limit := Limit, pinned := PinnedNames} = Config
         #sweep{
             readings = maps:merge(ByPid, by_pid([Reading || {_Row, Reading} <- Detailed])),
             window = Window,
-            winners = Winners
+            winners = Winners,
+            number = Last#sweep.number + 1,
+            turns = turns(Window, Readings, Limit)
         }
     }.
 
-read_all(Pids, Last, Config) ->
-    [Reading || Pid <- Pids, #reading{} = Reading <- [proctrail_probe_process:read(Pid, before(Pid, Last), Config)]].
+read_all([], _Favoured, _Last, _Config) ->
+    [];
+read_all([Pid | Rest], Favoured, #sweep{number = Number, turns = Turns} = Last, Config) ->
+    IsItsTurn = Turns =:= 1 orelse erlang:phash2(Pid, Turns) =:= Number rem Turns orelse is_map_key(Pid, Favoured),
+    case proctrail_probe_process:read(Pid, before(Pid, Last), IsItsTurn, Config) of
+        gone -> read_all(Rest, Favoured, Last, Config);
+        Reading -> [Reading | read_all(Rest, Favoured, Last, Config)]
+    end.
+
+%% Waking a process is most of a sweep's cost, so about a sixth of the limit at most are woken for having run.
+turns(all, Readings, Limit) ->
+    ActiveCount = length([active || #reading{new_reductions = New} <- Readings, is_integer(New), New > 0]),
+    1 + ActiveCount div (Limit div 6 + 1);
+turns(_Window, _Readings, _Limit) ->
+    1.
 
 by_pid(Readings) ->
     maps:from_list([{Pid, Reading} || #reading{pid = Pid} = Reading <- Readings]).
