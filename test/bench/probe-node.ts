@@ -9,21 +9,23 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { benchDirectory, judge, receiveReports } from "../support/probe-bench.js";
 import { type NodeServer, startNodeServer, startProgram } from "../support/probes.js";
 
-const ROUNDS = Number(process.argv[2] ?? 14);
+const ROUNDS = Number(process.argv[2] ?? 6);
 const TURN_MS = 50;
-const WARM_UP_TURNS = 6;
+const WARM_UP_TURNS = 10;
 // Until the optimising compiler has done its work, the rate says little.
-const WARM_UP_REQUESTS = 12_000;
-const MEASURED_TURNS = 28;
+const WARM_UP_REQUESTS = 40_000;
+const MEASURED_TURNS = 80;
 const TARGET = 0.02;
 
 const socket = join(benchDirectory(), "probe.sock");
 const reports = receiveReports(socket);
+// A server runs for a quarter of the time, so this is the default of one report for each two seconds that it runs.
+const probed = { PROCTRAIL_PROBE_SOCKET: socket, PROCTRAIL_PROBE_INTERVAL_MS: "8000" };
 const VARIANTS = [
   { name: "no probe", env: null },
   { name: "no probe (control)", env: null },
-  { name: "default probe", env: { PROCTRAIL_PROBE_SOCKET: socket } },
-  { name: "with function top", env: { PROCTRAIL_PROBE_SOCKET: socket, PROCTRAIL_PROBE_FUNCTION_TOP: "1" } },
+  { name: "default probe", env: probed },
+  { name: "with function top", env: { ...probed, PROCTRAIL_PROBE_FUNCTION_TOP: "1" } },
 ];
 
 /** Gives the seconds for which each server ran. They are all stopped afterwards. */
@@ -60,12 +62,13 @@ async function round(number: number) {
     variants.map(({ env }) => startNodeServer(env ?? {}, { probe: env !== null, wrapper: ["taskset", "-c", "0"] })),
   );
   for (const { child } of servers) child.kill("SIGSTOP");
-  const loads = servers.map(({ url }) => startProgram(["taskset", "-c", "1", "wrk", "-t1", "-c32", "-d60", `${url}/`]));
+  const loads = servers.map(({ url }) => startProgram(["taskset", "-c", "1", "wrk", "-t1", "-c32", "-d1h", `${url}/`]));
   let before: Awaited<ReturnType<typeof readCounters>>;
+  const firstReports = reports.length + 2;
   do {
     await takeTurns(servers, WARM_UP_TURNS);
     before = await readCounters(servers);
-  } while (before.some(({ requests }) => requests > 0 && requests < WARM_UP_REQUESTS));
+  } while (reports.length < firstReports || before.some(({ requests }) => requests > 0 && requests < WARM_UP_REQUESTS));
   const ranS = await takeTurns(servers, MEASURED_TURNS);
   const after = await readCounters(servers);
   await Promise.all([...loads, ...servers].map((program) => program.kill()));

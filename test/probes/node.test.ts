@@ -40,6 +40,15 @@ describe("measures", () => {
     expect(collector.skipped()).toBe(0);
   });
 
+  test.each(["0", "1"])("an idle event loop as idle and a blocked one as busy, with function top %s", async (top) => {
+    const collector = await freshStage();
+    const more = { PROCTRAIL_PROBE_FUNCTION_TOP: top, PROCTRAIL_PROBE_INTERVAL_MS: "400" };
+    const server = killedAfterTest(await startNodeServer(quickly(collector.socketPath, more)));
+    await collector.until((tick) => valuesOf(tick, "event_loop_busy_share")[""]! < 0.15);
+    await server.get("/block/1000");
+    await collector.until((tick) => valuesOf(tick, "event_loop_busy_share")[""]! > 0.55);
+  });
+
   test("a long garbage collection", async () => {
     const collector = await freshStage();
     const env = quickly(collector.socketPath, { PROCTRAIL_PROBE_LONG_GC_MS: "2" });

@@ -2,7 +2,7 @@ import type { Profiler } from "node:inspector";
 import { createRequire } from "node:module";
 import { pathToFileURL } from "node:url";
 import { countInto, type Instrument, perSecond } from "./instrument.js";
-import { type FunctionTime, rankFunctions } from "./profile.js";
+import { type FunctionTime, idleSampleCount, rankFunctions } from "./profile.js";
 
 // Not a round number, so that sampling does not fall into step with the application's timers.
 const SAMPLE_INTERVAL_US = 10_100;
@@ -27,6 +27,7 @@ export function watchFunctions(): FunctionTop {
   const session = new inspector.Session();
   let finished: Profiler.Profile | undefined;
   let secondsByFunction: Record<string, number> = Object.create(null);
+  let sampleCounts = { all: 0, idle: 0 };
   let serial = 0;
   const title = (number: number): string => `proctrail ${number}`;
 
@@ -43,7 +44,10 @@ export function watchFunctions(): FunctionTop {
     inspector.console.profileEnd(title(serial - 1));
     const profile = finished;
     finished = undefined;
-    const ranked = profile ? rankFunctions(profile, SAMPLE_INTERVAL_US, directory) : [];
+    if (!profile) return undefined;
+    sampleCounts.all += profile.samples?.length ?? 0;
+    sampleCounts.idle += idleSampleCount(profile);
+    const ranked = rankFunctions(profile, SAMPLE_INTERVAL_US, directory);
     for (const { label, seconds } of ranked) countInto(secondsByFunction, label, seconds);
     return profile;
   };
@@ -57,7 +61,13 @@ export function watchFunctions(): FunctionTop {
       rotate();
       const busiest = Object.entries(secondsByFunction).sort((a, b) => b[1] - a[1]);
       secondsByFunction = Object.create(null);
-      return { function_time_share: perSecond(Object.fromEntries(busiest.slice(0, TOP_FUNCTIONS)), elapsedS) };
+      const { all, idle } = sampleCounts;
+      sampleCounts = { all: 0, idle: 0 };
+      return {
+        // The profiler's signals interrupt the wait for I/O, and libuv then forgets the idle time before each of them.
+        ...(all > 0 && { event_loop_busy_share: 1 - idle / all }),
+        function_time_share: perSecond(Object.fromEntries(busiest.slice(0, TOP_FUNCTIONS)), elapsedS),
+      };
     },
     stop() {
       session.post("Profiler.disable");

@@ -49,6 +49,11 @@ export function rankFunctions(
   return [...functions.values()].sort((a, b) => b.seconds - a.seconds);
 }
 
+export function idleSampleCount({ nodes, samples = [] }: Profiler.Profile): number {
+  const idle = nodes.find((node) => node.callFrame.functionName === "(idle)");
+  return samples.filter((id) => id === idle?.id).length;
+}
+
 function secondsByNode(profile: Profiler.Profile, sampleIntervalUs: number, lastS: number): Map<number, number> {
   const { samples = [], timeDeltas = [], endTime } = profile;
   const seconds = new Map<number, number>();
