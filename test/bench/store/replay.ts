@@ -51,8 +51,10 @@ export function replay(recording: readonly Tick[], host: string, hostNumber: num
       const vary = (original: any) => {
         const row = { ...original };
         if (row.processId) row.processId = rename(row.processId);
+        for (const [name, { unit }] of rates) {
+          row[name] &&= roundSample(unit, row[name] * (varies ? 0.8 + 0.4 * random() : 1));
+        }
         if (!varies) return row;
-        for (const [name, { unit }] of rates) row[name] &&= roundSample(unit, row[name] * (0.8 + 0.4 * random()));
         for (const name of sizes) row[name] &&= Math.ceil((row[name] * sizeFactor) / PAGE) * PAGE;
         return row;
       };
