@@ -8,9 +8,13 @@ const REST_COLOUR = "#cfd5dd";
 export function appCharts(view: View): Chart[] {
   const { hostTracks, apps } = view.report;
   const colours = new Map<string, string>();
-  const colourOf = (app: string): string => {
-    if (!colours.has(app)) colours.set(app, PALETTE[colours.size % PALETTE.length] as string);
-    return colours.get(app) as string;
+  /** An application keeps its colour from chart to chart, unless the palette has run out and a neighbour has it. */
+  const colourOf = (app: string, taken: Set<string>): string => {
+    const usual = colours.get(app) ?? (PALETTE[colours.size % PALETTE.length] as string);
+    colours.set(app, usual);
+    const colour = taken.has(usual) ? (PALETTE.findLast((other) => !taken.has(other)) as string) : usual;
+    taken.add(colour);
+    return colour;
   };
 
   /** The largest applications, the steadiest at the bottom so that the others' shapes stay true, and the host's rest. */
@@ -21,11 +25,12 @@ export function appCharts(view: View): Chart[] {
       const [peak, mean] = [Math.max(...known), known.reduce((sum, value) => sum + value, 0) / known.length];
       return { label: name, values, size: peak + 3 * mean, swing: peak - mean };
     });
+    const taken = new Set<string>();
     const lines: Line[] = sized
       .filter(({ size }) => size > 0)
       .sort((a, b) => b.size - a.size)
       .slice(0, MAX_STACKED_APPS)
-      .map((line) => ({ ...line, colour: colourOf(line.label) }))
+      .map((line) => ({ ...line, colour: colourOf(line.label, taken) }))
       .sort((a, b) => a.swing - b.swing);
     const rest = total?.map((value, index) =>
       value === null
@@ -46,7 +51,7 @@ export function appCharts(view: View): Chart[] {
   return [
     { ...byApp("CPU cores by application", "cores", ["cpu_cores"], view.values(hostTracks.cpu_cores)), isWide: true },
     byApp("Memory of the largest applications", "bytes", ["memory_bytes"], null),
-    byApp("Disk I/O by application", "bytesPerS", ["read_bytes_per_s", "write_bytes_per_s"], null),
+    byApp("Disk I/O of the busiest applications", "bytesPerS", ["read_bytes_per_s", "write_bytes_per_s"], null),
     byApp("Unread socket data by application", "bytes", ["backlog_bytes"], null),
   ];
 }
