@@ -27,15 +27,14 @@ export function overview(view: View): HTMLElement[] {
 function findingItem(view: View, { message, details, processId, fromS, toS }: ReportFinding): HTMLElement {
   const marginS = Math.max((toS - fromS) / 2, 15 * Math.max(view.report.stepS, view.report.recordedS[0] ?? 0));
   const onclick = (): void => view.zoom({ fromS: fromS - marginS, toS: toS + marginS });
+  const onset =
+    fromS < view.report.fromS
+      ? element("span", { className: "quiet" }, `Began at ${view.time(fromS)}, before these charts`)
+      : element("button", { onclick }, `Zoom to ${view.time(fromS)}`);
   return element(
     "li",
     {},
     element("div", {}, element("strong", {}, message), ...details.map((line) => element("p", {}, line))),
-    element(
-      "nav",
-      {},
-      element("button", { onclick }, `Zoom to ${view.time(fromS)}`),
-      view.processLink(processId, "History"),
-    ),
+    element("nav", {}, onset, view.processLink(processId, "History")),
   );
 }
