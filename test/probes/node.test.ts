@@ -27,7 +27,7 @@ describe("measures", () => {
     for (const path of ["/slow/300", "/missing", "/memory", "/block/200"]) await server.get(path);
     const highest = (metric: string, label = "") =>
       Math.max(0, ...collector.ticks.map((tick) => valuesOf(tick, metric)[label] ?? 0));
-    await collector.until(() => highest("event_loop_delay_max_seconds") > 0.17 && highest("gc_per_s", "major") > 0);
+    await collector.until(() => highest("event_loop_delay_max_seconds") > 0.14 && highest("gc_per_s", "major") > 0);
 
     expect(highest("http_latency_max_seconds")).toBeGreaterThan(0.29);
     expect(highest("event_loop_busy_share")).toBeGreaterThan(0);

@@ -3,7 +3,7 @@ import { clearInterval, setInterval } from "node:timers";
 import { Histogram } from "./histogram.js";
 import type { Instrument } from "./instrument.js";
 
-const HEARTBEAT_MS = 25;
+const HEARTBEAT_MS = 50;
 
 /**
  * Measures how late a frequent timer fires. Node's own `monitorEventLoopDelay` cannot say when a block happened or how

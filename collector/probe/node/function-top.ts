@@ -29,7 +29,8 @@ export function watchFunctions(): FunctionTop {
   let secondsByFunction: Record<string, number> = Object.create(null);
   let sampleCounts = { all: 0, idle: 0 };
   let serial = 0;
-  const title = (number: number): string => `proctrail ${number}`;
+  // Two titles take turns, since V8 keeps each distinct one for as long as it profiles.
+  const title = (number: number): string => `proctrail ${number % 2}`;
 
   session.connect();
   session.on("Profiler.consoleProfileFinished", ({ params }) => {

@@ -54,7 +54,7 @@ export function resolveOptions(
   const settings = {
     socket: read("socket", "", "a path", (given) => (typeof given === "string" ? given : undefined)),
     intervalMs: milliseconds("intervalMs", 2000, 100),
-    longScheduleMs: milliseconds("longScheduleMs", 500, 50),
+    longScheduleMs: milliseconds("longScheduleMs", 500, 100),
     longGcMs: milliseconds("longGcMs", 500, 1),
     functionTop: flag("functionTop"),
     debug: flag("debug"),
