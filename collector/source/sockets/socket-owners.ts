@@ -12,6 +12,7 @@ const LINKS_PER_SWEEP = 200;
 const MAX_SAVED_LINKS = 4000;
 /** Listing a directory costs as much as this many links. */
 const LINKS_PER_LISTING = 5;
+const STANDARD_STREAMS = 3;
 
 export interface Socket {
   readonly inode: number;
@@ -77,7 +78,7 @@ export class SocketOwners {
       const fdCount = entry.reading.fdCount ?? 0;
       const hasRun = entry.ranAtSweep > 1;
       // A process that has not run since the first sweep can have a backlog, but no traffic.
-      if (!(hasRun || hasBacklog) || !this.isWorthScanning(entry, sweepNumber)) continue;
+      if (!(hasRun || (hasBacklog && fdCount > STANDARD_STREAMS)) || !this.isWorthScanning(entry, sweepNumber)) continue;
       const scan = this.scans.get(entry);
       const isStillWithoutSockets = scan?.counts && scan.fdCount === fdCount && socketCount(scan.counts) === 0;
       if (scan && (scan.atSweep >= newestSweep || isStillWithoutSockets)) continue;
