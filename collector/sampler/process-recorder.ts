@@ -115,6 +115,9 @@ function processRow(
   const usage = process.usage ?? usageBetween(reading, reading);
   const perS = (total: number | null): number | null => (total === null ? null : total / elapsedS);
   const cpuCores = usage.cpuSeconds / elapsedS;
+  // The parts come from the same read as the total, so that they add up to it.
+  const { rssBytes, shareableBytes } = reading;
+  const sharedBytes = detail?.sharedBytes ?? null;
   return buildRow({
     processId: reading.processId,
     state: reading.state,
@@ -125,10 +128,10 @@ function processRow(
     childCpuCores: perS(usage.childCpuSeconds),
     waitCpuCores: scheduling?.waitCpuCores,
     throttledShare: throttled,
-    rssBytes: reading.rssBytes,
-    anonBytes: detail?.anonBytes,
-    fileBytes: detail?.fileBytes,
-    sharedBytes: detail?.sharedBytes,
+    rssBytes,
+    anonBytes: shareableBytes === null ? null : Math.max(0, rssBytes - shareableBytes),
+    fileBytes: shareableBytes === null || sharedBytes === null ? null : Math.max(0, shareableBytes - sharedBytes),
+    sharedBytes,
     swapBytes: detail?.swapBytes,
     memoryLimitBytes: detail?.memoryLimitBytes,
     growthBytesPerS: usage.growthBytes / elapsedS,

@@ -156,8 +156,6 @@ export interface DescriptorCounts {
 
 /** What is read only of the processes that get recorded. */
 export interface ProcessDetail {
-  readonly anonBytes: number | null;
-  readonly fileBytes: number | null;
   readonly sharedBytes: number | null;
   readonly swapBytes: number | null;
   readonly waitChannel: string | null;

@@ -217,7 +217,7 @@ test.for(["auto", "procfs"])("with few descriptors, source %s still sees every p
     min: 401,
     max: 401,
   });
-  expect((await one("SELECT count(*) - count(anon_bytes) AS missing FROM proctrail.process_samples")).missing).toBe(0);
+  expect((await one("SELECT count(*) - count(swap_bytes) AS missing FROM proctrail.process_samples")).missing).toBe(0);
 });
 
 test("alone in a PID namespace it says so, and with the outer /proc it sees the others", async ({ skip }) => {

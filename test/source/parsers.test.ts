@@ -61,11 +61,11 @@ test("zeros in schedstat and wchan mean unknown", () => {
 
 test("a name cannot pass for a line of status", () => {
   const status = parsePidStatus(
-    "Name:\tUid: 1 1\nUid:\t5\t6\t7\t8\nRssAnon:\t  2 kB\nnonvoluntary_ctxt_switches:\t4\n",
+    "Name:\tUid: 1 1\nUid:\t5\t6\t7\t8\nRssShmem:\t  2 kB\nnonvoluntary_ctxt_switches:\t4\n",
   );
   expect(status).toMatchObject({
     effectiveUid: 6,
-    anonBytes: 2048,
+    sharedBytes: 2048,
     swapBytes: null,
     voluntarySwitches: null,
     involuntarySwitches: 4,

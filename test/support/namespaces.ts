@@ -13,6 +13,3 @@ const UNSHARE = [
 
 /** Runs what follows it as pid 1 of a PID namespace of its own. Null where this user may not make one. */
 export const IN_PID_NAMESPACE = spawnSync(UNSHARE[0]!, [...UNSHARE.slice(1), "true"]).status === 0 ? UNSHARE : null;
-
-/** Runs what follows it as the user `nobody`, if this is root. */
-export const UNPRIVILEGED = isRoot ? ["setpriv", "--reuid=65534", "--regid=65534", "--clear-groups"] : [];

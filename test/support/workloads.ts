@@ -5,7 +5,7 @@ import { join } from "node:path";
 import { createInterface } from "node:readline";
 import { onTestFinished } from "vitest";
 
-export { IN_PID_NAMESPACE, isRoot, UNPRIVILEGED } from "./namespaces.js";
+export { IN_PID_NAMESPACE, isRoot } from "./namespaces.js";
 
 /** A directory that is removed when the test ends. */
 export function scratchDirectory(): string {

@@ -56,8 +56,6 @@ export class DetailReader {
     }
     const limits = entry.cgroup && this.cgroups.limitsOf(entry.cgroup);
     return {
-      anonBytes: status.anonBytes,
-      fileBytes: status.fileBytes,
       sharedBytes: status.sharedBytes,
       swapBytes: status.swapBytes,
       waitChannel: inspection.waitChannel,

@@ -8,7 +8,7 @@ import { GONE, KernelDirectory, type KernelFiles } from "./kernel-files.js";
 import { listNumbers } from "./proc-root.js";
 
 /** The most threads of one process that a sweep reads. */
-export const THREADS_PER_SWEEP = 64;
+const THREADS_PER_SWEEP = 64;
 const BUSY_RUN_S = 0.002;
 
 interface Thread {

@@ -2,8 +2,6 @@ import { matchNumber } from "./numbers.js";
 
 export interface PidStatus {
   readonly effectiveUid: number | null;
-  readonly anonBytes: number | null;
-  readonly fileBytes: number | null;
   readonly sharedBytes: number | null;
   readonly swapBytes: number | null;
   /** Of one thread: a process's own file covers its main thread only. */
@@ -15,8 +13,6 @@ export interface PidStatus {
 export function parsePidStatus(text: string): PidStatus {
   return {
     effectiveUid: matchNumber(text, /\nUid:\s+\d+\s+(\d+)/) ?? null,
-    anonBytes: matchNumber(text, /\nRssAnon:\s+(\d+)/, 1024) ?? null,
-    fileBytes: matchNumber(text, /\nRssFile:\s+(\d+)/, 1024) ?? null,
     sharedBytes: matchNumber(text, /\nRssShmem:\s+(\d+)/, 1024) ?? null,
     swapBytes: matchNumber(text, /\nVmSwap:\s+(\d+)/, 1024) ?? null,
     voluntarySwitches: matchNumber(text, /\nvoluntary_ctxt_switches:\s+(\d+)/) ?? null,

@@ -78,7 +78,8 @@ export class SocketOwners {
       const fdCount = entry.reading.fdCount ?? 0;
       const hasRun = entry.ranAtSweep > 1;
       // A process that has not run since the first sweep can have a backlog, but no traffic.
-      if (!(hasRun || (hasBacklog && fdCount > STANDARD_STREAMS)) || !this.isWorthScanning(entry, sweepNumber)) continue;
+      if (!(hasRun || (hasBacklog && fdCount > STANDARD_STREAMS)) || !this.isWorthScanning(entry, sweepNumber))
+        continue;
       const scan = this.scans.get(entry);
       const isStillWithoutSockets = scan?.counts && scan.fdCount === fdCount && socketCount(scan.counts) === 0;
       if (scan && (scan.atSweep >= newestSweep || isStillWithoutSockets)) continue;

@@ -13,9 +13,9 @@ import { RECORDING_FILE } from "./recording.js";
 const TICKS = 300;
 const WARM_UP_TICKS = 10;
 // With the collector, Postgres and this script, that makes about 40 processes in 25 applications.
-const PROCESSES = 33;
+const PROCESSES = 35;
 const APPS = `api auth billing broker cache cart checkout export gateway images indexer ledger mailer orders proxy
-  queue search`.split(/\s+/);
+  queue search users`.split(/\s+/);
 
 const here = (name: string) => join(import.meta.dirname, name);
 const cwd = mkdtempSync(join(tmpdir(), "proctrail-recording-"));
