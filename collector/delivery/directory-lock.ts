@@ -1,8 +1,9 @@
 import { createHash, randomBytes } from "node:crypto";
-import { access, type FileHandle, mkdir, open, readdir, realpath, rm } from "node:fs/promises";
+import { access, type FileHandle, open, readdir, realpath, rm } from "node:fs/promises";
 import { connect, createServer, type Server } from "node:net";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
+import { makeDirectories } from "../model/directories.js";
 import { errorCode, ProctrailError } from "../model/errors.js";
 
 // The lock is a listening Unix socket in the directory. The kernel closes it when its process dies, and anyone who
@@ -88,7 +89,7 @@ async function lockByPipe(dataDir: string): Promise<DirectoryLock> {
 /** Throws `DirectoryInUseError` when a live collector on this machine holds the directory, after a few tries. */
 export async function lockDirectory(dataDir: string, onRival?: () => void): Promise<DirectoryLock> {
   let directory = join(dataDir, "lock");
-  await mkdir(directory, { recursive: true, mode: 0o700 });
+  await makeDirectories(directory, 0o700);
   if (process.platform === "win32") return lockByPipe(dataDir);
   let handle: FileHandle | null = null;
   if (Buffer.byteLength(directory) + 13 > MAX_SOCKET_PATH_BYTES) {

@@ -1,6 +1,7 @@
 import { constants } from "node:fs";
-import { chmod, type FileHandle, mkdir, open, readdir, readFile, rename, rm } from "node:fs/promises";
+import { chmod, type FileHandle, open, readdir, readFile, rename, rm } from "node:fs/promises";
 import { join } from "node:path";
+import { makeDirectories } from "../model/directories.js";
 import { errorCode } from "../model/errors.js";
 import type { ChunkStore } from "./chunk.js";
 
@@ -81,7 +82,7 @@ export class DiskStore implements ChunkStore {
   }
 
   async #makeDirectory(): Promise<void> {
-    await mkdir(this.#directory, { recursive: true, mode: 0o700 });
+    await makeDirectories(this.#directory, 0o700);
   }
 
   async #openForWriting(name: string, flags = 0): Promise<FileHandle> {

@@ -9,7 +9,7 @@ import { startPostgres } from "../support/postgres-server.js";
 import { median, openStage } from "./daemon/stage.js";
 
 const { values: flags } = parseArgs({
-  options: { ticks: { type: "string", default: "50000" }, "interval-ms": { type: "string", default: "20" } },
+  options: { ticks: { type: "string", default: "50000" }, "interval-ms": { type: "string", default: "10" } },
 });
 const TICKS = Number(flags.ticks);
 const UP_S = 40;

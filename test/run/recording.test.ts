@@ -181,6 +181,12 @@ test("SIGTERM exits 0 while the read of a command line hangs", async () => {
   expect(await collector.stop()).toMatchObject({ code: 0 });
 });
 
+test("a data directory that cannot be made is reported, and the collector still stops when asked", async () => {
+  const collector = startCollector(["--data-dir", "/proc/nowhere/data"]);
+  await collector.waitForLog(/Cannot deliver.*\/proc\/nowhere/);
+  expect(await collector.stop()).toMatchObject({ code: 0 });
+});
+
 test("what is closed to the collector is NULL, and is said once", async () => {
   // Pid 1 belongs to root, with all its capabilities.
   const { one, ticks, collector } = await record(["--pin", "."], WITHOUT_PRIVILEGES);

@@ -1,6 +1,7 @@
-import { existsSync, mkdirSync } from "node:fs";
+import { existsSync } from "node:fs";
 import { dirname } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
+import { makeDirectories } from "../../model/directories.js";
 import { errorCode, errorMessage, ProctrailError } from "../../model/errors.js";
 import type { Logger } from "../../model/logger.js";
 import type { TargetSource } from "../connection/connect.js";
@@ -113,7 +114,7 @@ export class EmbeddedServer implements TargetSource {
 
   async #joinOrStart(): Promise<Lease> {
     const { signal } = this.#releasing;
-    this.#prepareDirectory();
+    await this.#prepareDirectory();
     if (this.#failedStart && performance.now() < this.#failedStart.restUntilMs) throw this.#failedStart.error;
     const beganMs = performance.now();
     let failedStarts = 0;
@@ -139,9 +140,9 @@ export class EmbeddedServer implements TargetSource {
     }
   }
 
-  #prepareDirectory(): void {
+  async #prepareDirectory(): Promise<void> {
     const { root, cluster, lock } = this.#files;
-    if (this.#options.create) mkdirSync(root, { recursive: true, mode: 0o700 });
+    if (this.#options.create) await makeDirectories(root, 0o700);
     // In this order, so that a collector that is just creating the cluster is seen either way.
     else if (!isLocked(lock) && !existsSync(cluster)) {
       throw new DatabaseError("schema", `Nothing has been recorded in ${dirname(root)} yet`, {
