@@ -34,7 +34,11 @@ export async function withDatabase<Result>(
 ): Promise<Result> {
   const database = openDatabase(config, logger, "read");
   try {
-    return await work(database);
+    return await database.transaction(async (transaction) => {
+      // JIT compilation of the views costs seconds and saves nothing. Only the reader's own login has it off already.
+      await transaction.query("SET LOCAL jit = off");
+      return work(transaction);
+    });
   } finally {
     await database.close();
   }
@@ -45,20 +49,22 @@ export function hostOf({ config, given }: Settings, database: Queryable): Promis
 }
 
 /** Prints what `ask` finds. That nothing was recorded is an answer too: an empty array, and a note that says why. */
-export function answer(
+export async function answer(
   invocation: Settings & { readonly flags: { readonly json: boolean } },
   ask: (database: Queryable) => Promise<Answer>,
 ): Promise<void> {
   const { json } = invocation.flags;
-  return withDatabase(invocation, async (database) => {
-    try {
+  try {
+    // Printing may wait for a pager, so it comes after the transaction, whose locks would hold up retention.
+    const { rows, text, notes } = await withDatabase(invocation, async (database) => {
       const { rows, render, notes = [] } = await ask(database);
-      await (json ? printJson(rows) : print(await render()));
-      for (const note of notes) console.error(wrap(note));
-    } catch (error) {
-      if (!(error instanceof NoDataError)) throw error;
-      if (json) await printJson([]);
-      console.error(`${wrap(`proctrail: ${error.message}`)}\n${wrap(error.remedy)}`);
-    }
-  });
+      return { rows, notes, text: json ? null : await render() };
+    });
+    await (text === null ? printJson(rows) : print(text));
+    for (const note of notes) console.error(wrap(note));
+  } catch (error) {
+    if (!(error instanceof NoDataError)) throw error;
+    if (json) await printJson([]);
+    console.error(`${wrap(`proctrail: ${error.message}`)}\n${wrap(error.remedy)}`);
+  }
 }
