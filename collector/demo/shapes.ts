@@ -2,9 +2,9 @@ const KIB = 1024;
 const MIB = 1024 * KIB;
 
 export const FLAT_CORES = 0.05;
-export const ON_CORES = 0.2;
-export const SINE_MEAN_CORES = 0.08;
-export const SINE_AMPLITUDE_CORES = 0.06;
+const ON_CORES = 0.2;
+const SINE_MEAN_CORES = 0.08;
+const SINE_AMPLITUDE_CORES = 0.06;
 export const STORM_CORES = 0.06;
 export const LEAK_BYTES_PER_S = 512 * KIB;
 export const LEAK_LIMIT_BYTES = 384 * MIB;

@@ -8,8 +8,14 @@ const MAX_PROGRAMS = 256;
 const MAX_OWN_PROCESSES = 1024;
 
 /** Tools that scripts and health checks run over and over by design. */
-const TOOLS =
-  /^(sleep|usleep|timeout|watch|cron|CRON|curl|wget|ping|nc|ps|top|date|cat|grep|sed|awk|find|dd|sync|true|pg_isready|runc.*)$/;
+const TOOLS = new Set(
+  `sleep usleep timeout watch cron CRON curl wget ping nc ps top date true pg_isready psql ssh git make proctrail
+   cat grep egrep rg sed awk gawk mawk find xargs cut head tail sort uniq tr tee wc jq less more ls du df dd sync
+   cp mv rm tar gzip rsync flock logger runc runc:[2:INIT]`.split(/\s+/),
+);
+
+/** The subshells of an interactive shell have its command line. */
+const BARE_SHELL = /^(-|\S*\/)?(ba|da|a|z|k|fi)?sh( -[il]+| --login)*$/;
 
 /** Programs that only start the one that matters. */
 const WRAPPERS = /^((ba|da|a|z|k)?sh|env|sudo|su|runuser|timeout|tini|dumb-init|containerd-shim.*|conmon|npm.*|yarn)$/;
@@ -65,8 +71,9 @@ export class RestartLoopMonitor implements Stage {
     this.#conditions.settle(observation);
   }
 
-  #isIgnored({ name, app }: ProcessInfo): boolean {
-    return TOOLS.test(name) || this.#thresholds.restartIgnored.some((rule) => rule.test(name) || rule.test(app));
+  #isIgnored({ name, app, command }: ProcessInfo): boolean {
+    if (TOOLS.has(name) || BARE_SHELL.test(command ?? "")) return true;
+    return this.#thresholds.restartIgnored.some((rule) => rule.test(name) || rule.test(app));
   }
 
   #countEnd(info: ProcessInfo, seenAtMs: number): void {

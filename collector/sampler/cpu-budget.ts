@@ -16,7 +16,7 @@ export class CpuBudget {
   level = 0;
   private costs: number[] = [];
   private warmUpLeft = WARM_UP_SWEEPS;
-  /** How many calm verdicts it takes to bring the detail back. It doubles each time that proves too soon. */
+  /** How many calm verdicts it takes to bring the detail back. It grows each time that proves too soon. */
   private patience = 1;
   private calmVerdicts = 0;
 
@@ -41,6 +41,8 @@ export class CpuBudget {
     this.costs = [];
     const before = this.level;
     this.level = this.judge(costS, this.budgetCores);
+    // The first sweeps at full detail have threads and sockets to catch up on.
+    if (before > 0 && this.level === 0) this.warmUpLeft = WARM_UP_SWEEPS;
     return this.level === before ? null : this.describe(before, costS, tsMs);
   }
 
@@ -49,7 +51,7 @@ export class CpuBudget {
       costS <= (share * budgetCores * this.intervalAt(level)) / 1000;
     let level = this.level;
     if (level === 0 && !fits(0, 1)) {
-      this.patience = Math.min(MAX_PATIENCE, this.patience * 2);
+      this.patience = Math.min(MAX_PATIENCE, this.patience * 4);
       this.calmVerdicts = 0;
       return 1;
     }

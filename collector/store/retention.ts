@@ -47,7 +47,7 @@ export async function setRetention(database: Queryable, rawDays: number | null, 
     const [raw, rollup] = [rawDays ?? current.rawDays, rollupDays ?? current.rollupDays];
     throw new UsageError(
       `Rollups (${rollup}d) must be kept at least as long as raw samples (${raw}d)`,
-      "Give both --raw-retention and --rollup-retention.",
+      "Give a --rollup-retention that is at least the --raw-retention.",
     );
   }
 }

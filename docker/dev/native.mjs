@@ -89,7 +89,7 @@ export async function startNative(checkout, directory) {
   }
   console.log("Embedded Postgres, collector and demo are running. In the terminal:");
   for (const command of ["top", "apps", "history demo-sine", "report"]) {
-    console.log(`  npx proctrail ${command} --data-dir ${relative(".", join(directory, "data"))}`);
+    console.log(`  ./proctrail ${command} --data-dir ${relative(".", join(directory, "data"))}`);
   }
 }
 

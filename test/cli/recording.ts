@@ -6,7 +6,7 @@ import * as make from "../support/ticks.js";
 
 export const MIB = 2 ** 20;
 export const MARKUP_NAME = "<img src=x>";
-export const SCRIPT_COMMAND = "evil </script><!--<script>alert(1)</script> $& \u2028";
+const SCRIPT_COMMAND = "evil </script><!--<script>alert(1)</script> $& \u2028";
 
 export function dayOf(daysAgo: number): string {
   return new Date(Date.now() - daysAgo * 86_400_000).toISOString().slice(0, 10);

@@ -4,7 +4,7 @@ import { NotDeliveredError, RejectedTicksError } from "../../collector/delivery/
 import type { Tick } from "../../collector/model/tick.js";
 
 export const never = new Promise<never>(() => {});
-export const pause = (ms: number) => new Promise((resolve) => setTimeout(resolve, ms));
+const pause = (ms: number) => new Promise((resolve) => setTimeout(resolve, ms));
 
 export function recordingLogger() {
   const lines: { level: string; message: string; remedy?: string }[] = [];

@@ -53,6 +53,8 @@ describe("restart loops", () => {
     ],
     ["a build", (atS) => ({ ended: [instance(atS, { name: "cc1", command: `cc1 ${atS}.c` })] })],
     ["a script's sleep", (atS) => ({ ended: [instance(atS, { name: "sleep" })] })],
+    ["the tail of a pipeline", (atS) => ({ ended: [instance(atS, { name: "cut" })] })],
+    ["a subshell of a login", (atS) => ({ ended: [instance(atS, { name: "bash", command: "-bash" })] })],
     ["a job that runs every minute", every(60, (atS) => ({ ended: [instance(atS)] }))],
     [
       "the collector's own check",

@@ -22,6 +22,7 @@ test.each([
   ["bash -euo pipefail ./backup.sh", "backup.sh"],
   ["sh -ec true", null],
   ["-bash", null],
+  ["bash /dev/fd/3", null],
   ["dotnet exec Orders.dll", "Orders.dll"],
   ["C:\\node\\node.exe C:\\apps\\site.js", "site.js"],
   ["/erts/bin/beam.smp -- -root /opt -sname rabbit@db", "rabbit"],

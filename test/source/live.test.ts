@@ -145,6 +145,10 @@ describe.each([
     const stalled = { backlogBytes: 30000, backlogConnections: 3, tcpFdCount: 2 };
     const { tick } = await watcher.until([], ({ of }) => expect(of(server.pid)).toMatchObject(stalled));
     expect(tick.appSamples.find((row) => row.app === "stalled")?.backlogBytes).toBe(30000);
+
+    expect((await watcher.tick([server.pid], true)).of(server.pid).backlogBytes).toBeNull();
+    const { of } = await watcher.until([server.pid], (seen) => expect(seen.of(server.pid).backlogBytes).not.toBeNull());
+    expect(of(server.pid)).toMatchObject(stalled);
   });
 
   test("descriptors are given back as processes end", async () => {

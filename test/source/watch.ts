@@ -24,9 +24,9 @@ export async function watch({ root = "/proc", usesKoffi = true, ...options }: an
   sampler.setBaseline(await source.sweep(false));
   const history: Observation[] = [];
 
-  async function tick(pids: number[] = [], afterMs = 30) {
-    await sleep(afterMs);
-    const observation = sampler.observe(await source.sweep(false), pids);
+  async function tick(pids: number[] = [], isThinned = false) {
+    await sleep(30);
+    const observation = sampler.observe(await source.sweep(isThinned), pids, isThinned);
     history.push(observation);
     const { processes, processSamples } = observation.tick;
     const infoOf = (pid: number) => processes.findLast((info) => info.pid === pid);

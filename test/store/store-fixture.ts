@@ -16,7 +16,7 @@ export const DAY_MS = 86_400_000;
 export const BASE_MS = (Math.floor(Date.now() / DAY_MS) - 1) * DAY_MS;
 export const ALL_SERIES = Object.entries<Series>({ ...SINGLE_ROW_SERIES, ...KEYED_SERIES });
 
-export const runId = (run: number) => `00000000-0000-4000-8000-${`${run}`.padStart(12, "0")}`;
+const runId = (run: number) => `00000000-0000-4000-8000-${`${run}`.padStart(12, "0")}`;
 
 /** The tick of that number in a run that starts at BASE_MS. */
 export function tickAt(

@@ -4,7 +4,7 @@ import { defineCommand } from "../command.js";
 import { DATABASE_OPTIONS } from "../options/database.js";
 import { type Column, renderTable } from "../output/table.js";
 import { recordedHosts } from "../read/choose-host.js";
-import { answer, JSON_FLAG } from "../read/session.js";
+import { answer, hostOf, JSON_FLAG } from "../read/session.js";
 import { formatTime } from "../time/wall-clock.js";
 
 const age = (time: Date): string => formatDuration(Math.max(1, Math.round((Date.now() - time.getTime()) / 1000)));
@@ -28,7 +28,7 @@ export const command = defineCommand({
   flags: JSON_FLAG,
   run: (invocation) =>
     answer(invocation, async (database) => {
-      const rows = await recordedHosts(database);
+      const rows = invocation.given.has("host") ? [await hostOf(invocation, database)] : await recordedHosts(database);
       return { rows, render: () => renderTable(COLUMNS, rows) };
     }),
 });

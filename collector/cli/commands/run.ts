@@ -74,6 +74,7 @@ function readBackHint(config: Config, given: ReadonlySet<keyof Config>): string 
   const path = process.argv[1] ?? "";
   // Inside the current directory it is a checkout or a local install, and so not on the PATH.
   const program = path.startsWith(process.cwd() + sep) ? `.${path.slice(process.cwd().length)}` : "proctrail";
-  const place = config.databaseUrl !== null ? "--database-url" : given.has("dataDir") ? "--data-dir" : null;
-  return `In another terminal, try \`${program} top\`, \`apps\` or \`explain\`${place ? `, with the same ${place}` : ""}.`;
+  const sameDirectory = given.has("dataDir") ? ", with the same --data-dir" : "";
+  const place = config.databaseUrl === null ? sameDirectory : ", with the --database-url of a role that may read";
+  return `In another terminal, try \`${program} top\`, \`apps\` or \`explain\`${place}.`;
 }

@@ -50,10 +50,16 @@ export const command = defineCommand({
           "`proctrail apps` shows the totals of all applications.",
         );
       }
-      return { rows, notes: period.notes, render: () => render(database, host, period, rows, flags.by) };
+      const isUnknown = rows.every((row) => RANKED[flags.by].names.every((name) => row[name] === null));
+      const notes = [...period.notes, ...(isUnknown ? [unknownNote(flags.by)] : [])];
+      return { rows, notes, render: () => render(database, host, period, rows, flags.by) };
     });
   },
 });
+
+function unknownNote(by: Ranking): string {
+  return `The order means nothing: ${by} was not measured then. Sampling was thinned, or the collector could not read it.`;
+}
 
 async function render(
   database: Queryable,

@@ -32,6 +32,11 @@ export async function withDatabase<Result>(
   { config, logger }: Settings,
   work: (database: Queryable) => Promise<Result>,
 ): Promise<Result> {
+  const { TZ } = process.env;
+  // A name that Node does not know silently means UTC, which would shift every typed time.
+  if (TZ?.includes("/") && !/^[:/]|,/.test(TZ) && !Intl.DateTimeFormat().resolvedOptions().timeZone) {
+    logger.warn(`TZ=${TZ} is not a known time zone, so times are in UTC.`);
+  }
   const database = openDatabase(config, logger, "read");
   try {
     return await database.transaction(async (transaction) => {

@@ -7,7 +7,7 @@ export type WallMs = number;
 /** Minutes east of UTC, or null for the zone of this process (`TZ`). */
 export type Zone = number | null;
 
-export function offsetMinutes(instantMs: number, zone: Zone): number {
+function offsetMinutes(instantMs: number, zone: Zone): number {
   return zone ?? 0 - new Date(instantMs).getTimezoneOffset();
 }
 
@@ -29,7 +29,7 @@ export function instantsOf(wallMs: WallMs, zone: Zone): number[] {
 }
 
 /** Such as `+02:00`. */
-export function formatOffset(minutes: number): string {
+function formatOffset(minutes: number): string {
   return `${minutes < 0 ? "-" : "+"}${new Date(Math.abs(minutes) * MINUTE_MS).toISOString().slice(11, 16)}`;
 }
 

@@ -43,6 +43,7 @@ export function baseName(path: string): string {
 }
 
 function nameOfScript(path: string): string | null {
+  if (/^\/(?:dev|proc)\//.test(path) && !path.startsWith("/dev/shm/")) return null;
   const parts = path.split(/[/\\]/);
   const file = parts.pop() as string;
   const project = parts.findLast((part) => !ANONYMOUS_DIRECTORY.test(part));

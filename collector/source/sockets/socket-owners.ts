@@ -34,6 +34,8 @@ export interface DescriptorScan {
   readonly counts: DescriptorCounts | null;
   readonly atSweep: number;
   readonly fdCount: number;
+  /** Also those that the latest walk did not know. */
+  readonly hasSockets: boolean;
   readonly owned: readonly Socket[];
 }
 
@@ -81,7 +83,7 @@ export class SocketOwners {
       if (!(hasRun || (hasBacklog && fdCount > STANDARD_STREAMS)) || !this.isWorthScanning(entry, sweepNumber))
         continue;
       const scan = this.scans.get(entry);
-      const isStillWithoutSockets = scan?.counts && scan.fdCount === fdCount && socketCount(scan.counts) === 0;
+      const isStillWithoutSockets = scan?.fdCount === fdCount && !scan.hasSockets;
       if (scan && (scan.atSweep >= newestSweep || isStillWithoutSockets)) continue;
       candidates.push({ entry, hasRun: Number(hasRun), scannedAt: scan?.atSweep ?? 0, fdCount });
     }
@@ -101,31 +103,35 @@ export class SocketOwners {
     }
     const counts: DescriptorCounts = { file: 0, tcp: 0, udp: 0, unix: 0, pipe: 0 };
     const owned: Socket[] = [];
+    let hasSockets = false;
     for (const descriptor of descriptors ?? []) {
       // A socket that is still open is taken to be at the same number, which spares a server most of its links.
       const socket = known.get(descriptor) ?? this.follow(`${directory}/${descriptor}`, counts);
-      if (socket === undefined) continue;
+      hasSockets ||= socket !== null;
+      if (!socket) continue;
       counts[socket.kind]++;
       if (socket.owner !== null && socket.owner !== entry) continue;
       socket.owner = entry;
       socket.descriptor = descriptor;
       owned.push(socket);
     }
-    const scan = { counts: descriptors && counts, atSweep: sweepNumber, fdCount: descriptors?.length ?? 0, owned };
+    const scan = {
+      counts: descriptors && counts,
+      atSweep: sweepNumber,
+      fdCount: descriptors?.length ?? 0,
+      hasSockets,
+      owned,
+    };
     this.scans.set(entry, scan);
     return scan;
   }
 
-  /** Counts a file or a pipe, and gives back a known socket. */
-  private follow(link: string, counts: DescriptorCounts): Socket | undefined {
+  /** Counts a file or a pipe, and gives null for it. For a socket it gives what is known of it. */
+  private follow(link: string, counts: DescriptorCounts): Socket | undefined | null {
     const target = attempt(() => readlinkSync(link)) ?? "";
     if (target.startsWith("socket:[")) return this.sockets.get(Number(target.slice("socket:[".length, -1)));
     if (target.startsWith("/")) counts.file++;
     else if (target.startsWith("pipe:")) counts.pipe++;
-    return undefined;
+    return null;
   }
-}
-
-function socketCount({ tcp, udp, unix }: DescriptorCounts): number {
-  return tcp + udp + unix;
 }

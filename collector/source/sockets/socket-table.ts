@@ -30,6 +30,8 @@ export class SocketTable {
   private walkedAtSweep = Number.NEGATIVE_INFINITY;
   private networkBytes = 0;
   private wasBusy = false;
+  /** Bytes moved before the start, or while sweeps were thinned, must not all land in the next walk. */
+  private needsBaseline = true;
 
   constructor(
     private readonly lister: SocketLister,
@@ -46,18 +48,15 @@ export class SocketTable {
     const sweepCount = sweep.number - this.walkedAtSweep;
     this.networkBytes = networkBytes;
     this.wasBusy = isBusy;
-    if (sweep.isThinned) {
-      // Bytes moved while nobody looked must not all land in the first walk afterwards.
-      this.walkCount = 0;
-      this.sockets.clear();
-    }
+    this.needsBaseline ||= sweep.isThinned;
     if (sweep.isThinned || sweepCount < spacing) return null;
 
     this.walkedAtSweep = sweep.number;
     const active: Activity[] = [];
     const hasByteCounts = this.walk(active);
     this.findOwners(active, sweep);
-    const isSudden = this.walkCount === 1 || (isBusy && spacing === 1);
+    const isSudden = this.needsBaseline || (isBusy && spacing === 1);
+    this.needsBaseline = false;
     return { byProcess: credit(active), sweepCount: isSudden ? 1 : sweepCount, hasByteCounts };
   }
 
@@ -97,12 +96,11 @@ export class SocketTable {
           checkAtWalk: 0,
           checkCount: 0,
         };
-        // A new socket counts from zero, but not one that was open before the first walk.
-        if (walk === 1) Object.assign(socket, { receivedBytes, sentBytes });
         this.sockets.set(inode, socket);
       }
       if (socket.seenAtWalk === walk) return;
       socket.seenAtWalk = walk;
+      if (this.needsBaseline) Object.assign(socket, { receivedBytes, sentBytes });
       seenCount++;
       // The opening and closing of a connection count as a byte each.
       if (queued > 0 || receivedBytes + sentBytes > socket.receivedBytes + socket.sentBytes + 2) {

@@ -30,6 +30,13 @@ const REMEDIES: Record<FailureKind, string> = {
   other: "See the server's log, and run `proctrail doctor`.",
 };
 
+const REMEDIES_BY_CODE: Record<string, string> = {
+  "3D000": "Create it (CREATE DATABASE), or correct its name in --database-url.",
+  "42501":
+    "Log in as proctrail_reader to read, and as proctrail_writer to record or maintain: neither may do the other's work. `proctrail migrate` restores lost grants.",
+  "57P03": "Wait until Postgres has started or recovered.",
+};
+
 /** By SQLSTATE, or by its first two characters. */
 const KINDS: Record<string, FailureKind> = {
   "08": "unreachable",
@@ -88,6 +95,6 @@ export function classify(error: unknown, sent: boolean): DatabaseError {
   // PgBouncer reports a refused login as a violation of the protocol.
   const refusedByPooler = code === "08P01" && /authentication failed|no such user|SSL required/.test(message);
   const kind = refusedByPooler ? "denied" : (KINDS[code] ?? KINDS[code.slice(0, 2)] ?? "other");
-  const remedy = code === "3D000" ? "Create it (CREATE DATABASE), or correct its name in --database-url." : undefined;
+  const remedy = REMEDIES_BY_CODE[code];
   return new DatabaseError(kind, message, { code, remedy, inDoubt: sent && kind === "unreachable" });
 }

@@ -1,5 +1,6 @@
 import { spawnSync } from "node:child_process";
 import { statSync } from "node:fs";
+import { userInfo } from "node:os";
 import { ProctrailError } from "../../model/errors.js";
 
 export interface Account {
@@ -13,6 +14,18 @@ const CANDIDATES = ["proctrail", "nobody"];
 function lookUp(name: string): Account | undefined {
   const [uid, gid] = ["-u", "-g"].map((flag) => Number.parseInt(spawnSync("id", [flag, name]).stdout?.toString(), 10));
   return uid && gid !== undefined && !Number.isNaN(gid) ? { uid, gid } : undefined;
+}
+
+/** initdb looks up the name of the user who runs it, and an arbitrary uid in a container has none. */
+export function requireNamedUser(): void {
+  try {
+    userInfo();
+  } catch {
+    throw new ProctrailError(
+      `The embedded Postgres cannot be set up as uid ${process.geteuid?.()}, which has no entry in /etc/passwd`,
+      "Add an entry for it, run as a user who has one, or give --database-url.",
+    );
+  }
 }
 
 /** Postgres refuses to run as root, so root runs it as someone else. Anyone else runs it as themselves. */

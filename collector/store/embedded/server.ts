@@ -8,6 +8,7 @@ import type { TargetSource } from "../connection/connect.js";
 import { DatabaseError } from "../connection/errors.js";
 import { parseTarget, type Target } from "../connection/target.js";
 import { ROLES } from "../roles/names.js";
+import { requireNamedUser } from "./account.js";
 import { SUPERUSER, stopServer } from "./cluster.js";
 import {
   EMBEDDED_DATABASE,
@@ -142,6 +143,7 @@ export class EmbeddedServer implements TargetSource {
 
   async #prepareDirectory(): Promise<void> {
     const { root, cluster, lock } = this.#files;
+    if (!existsSync(cluster)) requireNamedUser();
     if (this.#options.create) await makeDirectories(root, 0o700);
     // In this order, so that a collector that is just creating the cluster is seen either way.
     else if (!isLocked(lock) && !existsSync(cluster)) {

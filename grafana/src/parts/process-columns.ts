@@ -17,11 +17,11 @@ export const PROCESS_STATES = valueMap({
   Z: ["zombie", "red"],
 });
 
-export const CPU_THRESHOLDS = [0.5, 0.9] as const;
-export const MEMORY_THRESHOLDS = [GIB, 4 * GIB] as const;
-export const DISK_THRESHOLDS = [10 * MIB, 100 * MIB] as const;
-export const BACKLOG_THRESHOLDS = [MIB / 16, MIB] as const;
-export const GROWTH_THRESHOLDS = [MIB / 4, 10 * MIB] as const;
+const CPU_THRESHOLDS = [0.5, 0.9] as const;
+const MEMORY_THRESHOLDS = [GIB, 4 * GIB] as const;
+const DISK_THRESHOLDS = [10 * MIB, 100 * MIB] as const;
+const BACKLOG_THRESHOLDS = [MIB / 16, MIB] as const;
+const GROWTH_THRESHOLDS = [MIB / 4, 10 * MIB] as const;
 
 /** What the links of these columns need. */
 export const PROCESS_KEYS = { host_name: "p.host", id: "p.process_id" };

@@ -34,7 +34,7 @@ const FIELD_TYPES = new Map<number, Field["type"]>([
 ]);
 
 /** As in Grafana, a macro is found even inside SQL's quotes, and ends at the first closing parenthesis. */
-export function expandMacros(sql: string, { fromMs, toMs }: Range): string {
+function expandMacros(sql: string, { fromMs, toMs }: Range): string {
   const literal = (ms: number) => `'${new Date(ms).toISOString().replace(/\.?0+Z$/, "Z")}'`;
   const withoutComments = sql.replace(/('[^']*')|\/\*[\s\S]*?\*\/|--.*/g, "$1");
   return withoutComments.replace(/\$(\w+)\(([^)]*)\)/g, (_match, name, argument) => {
