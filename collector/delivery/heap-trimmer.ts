@@ -12,8 +12,8 @@ function oldSpaceBytes(): number {
 }
 
 /**
- * Collects the garbage that merging and draining leave in the old generation, in a pause of a few milliseconds. V8 alone lets
- * 15 MB of it pile up, which is all that the default bound allows.
+ * Collects the garbage that sampling, merging and draining leave in the old generation, in a pause of a few
+ * milliseconds. V8 alone lets 15 MB of it pile up, which is all that the default bound allows.
  */
 export function trimHeap(): void {
   if (oldSpaceBytes() - liveBytes < Math.max(MIN_SLACK_BYTES, liveBytes * SLACK_SHARE)) return;

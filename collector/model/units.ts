@@ -12,7 +12,8 @@ export const PRECISIONS = {
   cores: { scale: 1e6, sampleScale: 1e4, sampleDigits: null },
   bytes: { scale: 1, sampleScale: 1, sampleDigits: null },
   bytesPerS: { scale: 1, sampleScale: 1, sampleDigits: 3 },
-  perS: { scale: 100, sampleScale: 10, sampleDigits: 3 },
+  /** A count over two seconds is a multiple of a half, and any finer digits are the interval's jitter. */
+  perS: { scale: 100, sampleScale: 2, sampleDigits: 3 },
   count: { scale: 1, sampleScale: 1, sampleDigits: null },
   /** A fraction from 0 to 1. */
   share: { scale: 1e4, sampleScale: 1e3, sampleDigits: null },
@@ -42,7 +43,9 @@ export function roundSample(unit: NumericUnit, value: number | null): number | n
   const { sampleScale, sampleDigits } = PRECISIONS[unit];
   if (sampleScale === null && Number.isInteger(value)) return value;
   const shortened = sampleDigits === null ? value : toDigits(value, sampleDigits);
-  return sampleScale === null ? shortened : toScale(shortened, sampleScale);
+  if (sampleScale === null) return shortened;
+  // One event in a long interval is a small rate, but not none.
+  return toScale(shortened, sampleScale) || (unit === "perS" ? toScale(shortened, PRECISIONS.perS.scale) : 0);
 }
 
 /** Rounds an average of samples to what the store keeps, which is finer, so that small shares of CPU survive. */

@@ -87,7 +87,7 @@ describe("a time without samples", () => {
     expect(stdout).toContain(`mean of ${day} 03:05:00 to 03:10:00 UTC`);
     expect(stdout).toMatch(/^100 +node .* 0\.100 /m);
     expect(stderr).toContain("expired");
-    expect((await json("history 100", env)).map((row) => row.step_s)).toEqual([300, 300, 300, 300]);
+    expect((await json("history 100", env)).map((row) => row.step_s)).toEqual([600, 600]);
   });
 });
 

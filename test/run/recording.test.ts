@@ -68,7 +68,8 @@ test.each(["auto", "procfs", "portable"])(
     );
     const emptyBytes = (await pidusage(big.pid)).memory;
     const { one, ticks, readerUrl } = await record(["--source", source, "--pin", "half-core|big-heap"]);
-    await ticks(2);
+    const isRecorded = "SELECT count(*) > 1 AS yes FROM proctrail.process_samples WHERE pid = $1";
+    await waitUntil("it is recorded", async () => (await one(isRecorded, big.pid)).yes);
     const [from, before] = [new Date(), await pidusage(half.pid)];
     big.child.stdin!.write("\n");
     await big.nextLine();

@@ -1,4 +1,5 @@
 import { getHeapStatistics } from "node:v8";
+import { trimHeap } from "../../delivery/heap-trimmer.js";
 import { errorMessage } from "../../model/errors.js";
 import type { Logger } from "../../model/logger.js";
 import type { Observation, Stage } from "../../model/stage.js";
@@ -7,6 +8,9 @@ import { roundSample } from "../../model/units.js";
 import type { CpuBudget } from "../../sampler/cpu-budget.js";
 import type { Sampler } from "../../sampler/sampler.js";
 import type { Source } from "../../source/reading.js";
+
+/** A little of each tick outlives the young generation: about a megabyte in 500 ticks. */
+const TICKS_BETWEEN_TRIMS = 300;
 
 export interface RecorderParts {
   readonly source: Source;
@@ -53,6 +57,7 @@ export class Recorder {
       }
       deliver(observation.tick);
       this.failing.delete(source);
+      if (observation.tick.sequence % TICKS_BETWEEN_TRIMS === 0) trimHeap();
     } catch (error) {
       this.report(source, "A sample failed", error);
     }

@@ -16,7 +16,8 @@ const HOST_SQL = `SELECT ${TS}, step_s AS "stepS", interval_s AS "intervalS",
   FROM proctrail.host_series($1, $2, $3, $4) ORDER BY ts`;
 const APP_SQL = `SELECT ${TS}, ${columns(["app", ...SYSTEM_RESOURCES.map(({ app }) => app)])}
   FROM proctrail.app_series($1, $2, $3, $4)`;
-const PROCESS_SQL = `SELECT ${TS}, ${columns(["processId", ...SYSTEM_RESOURCES.flatMap(({ process }) => process)])}
+const PROCESS_SQL = `SELECT ${TS}, step_s AS "stepS",
+  ${columns(["processId", ...SYSTEM_RESOURCES.flatMap(({ process }) => process)])}
   FROM proctrail.process_series($1, NULL, $2, $3, $4)`;
 // A label that is absent from a tick, such as a function that left the top, counts as zero there.
 const RUNTIME_SQL = `SELECT ${TS}, process_id AS "processId", metric, label,
@@ -35,6 +36,7 @@ const METRICS = [...RUNTIME_RESOURCES, ...BREAKDOWNS].map(({ metric }) => metric
 const SPARSE_METRICS = BREAKDOWNS.filter(({ shape }) => shape === "rate").map(({ metric }) => metric);
 
 type Stamped<Row> = Row & { tsMs: number };
+type Stepped<Row> = Stamped<Row> & { stepS: number };
 type GaugeRow = Stamped<{ processId: number; metric: string; label: string; value: number }>;
 
 export async function readProcesses(
@@ -46,12 +48,22 @@ export async function readProcesses(
   return new Map(processes.map((process) => [process.processId, process]));
 }
 
+/** The averages of processes are wider than the host's. Each stands for every step of the host that it covers. */
+function splitSteps<Row>(rows: Stepped<Row>[], hostRows: readonly Stepped<object>[]): Stepped<Row>[] {
+  if (rows[0]?.stepS === hostRows[0]?.stepS) return rows;
+  return rows.flatMap((row) =>
+    hostRows
+      .filter(({ tsMs }) => tsMs >= row.tsMs && tsMs < row.tsMs + row.stepS * 1000)
+      .map(({ tsMs }) => ({ ...row, tsMs })),
+  );
+}
+
 /** A step of 0 seconds gives every tick. */
 export async function readTimeline(database: Queryable, host: string, span: Span, stepS: number): Promise<Timeline> {
   const range = [host, new Date(span.fromMs), new Date(span.toMs), stepS];
-  const hostRows = await database.query<Stamped<HostSample & { stepS: number; intervalS: number }>>(HOST_SQL, range);
+  const hostRows = await database.query<Stepped<HostSample & { intervalS: number }>>(HOST_SQL, range);
   const appRows = await database.query<Stamped<AppSample>>(APP_SQL, range);
-  const processRows = await database.query<Stamped<ProcessSample>>(PROCESS_SQL, range);
+  const processRows = splitSteps(await database.query<Stepped<ProcessSample>>(PROCESS_SQL, range), hostRows);
   const gaugeRows = [
     ...(await database.query<GaugeRow>(RUNTIME_SQL, [...range, METRICS, SPARSE_METRICS])),
     ...(await database.query<GaugeRow>(BEAM_SQL, range)),

@@ -19,6 +19,8 @@ import { deniedReadsFinding } from "./visibility.js";
 
 /** How long a sweep waits for the command lines of new processes, after all counters have been read. */
 const COMMAND_DEADLINE_MS = 40;
+/** The first sweep has them all to read, and the first tick should name its applications rightly. */
+const FIRST_COMMAND_DEADLINE_MS = 1500;
 /** A kept descriptor holds about a page of kernel memory. */
 const MAX_KEPT_DESCRIPTORS = 16_384;
 const RESERVED_DESCRIPTORS = 128;
@@ -84,7 +86,7 @@ export class LinuxSource implements Source {
       changed,
       gone: gone.map((entry) => entry.reading.processId),
       sockets,
-      commands: await this.commands.collect(COMMAND_DEADLINE_MS),
+      commands: await this.commands.collect(number === 1 ? FIRST_COMMAND_DEADLINE_MS : COMMAND_DEADLINE_MS),
     };
   }
 
