@@ -9,6 +9,9 @@ export function becomeDaemon(): void {
   process.title = "proctrail";
   // V8 would let the space for young objects grow to 32 MB, though a tick's garbage fits in a fraction of that.
   setFlagsFromString("--semi-space-growth-factor=1");
+  // For work this small, waking helper threads to collect it, and compiling it with inlining, cost more than they save.
+  setFlagsFromString("--no-parallel-scavenge");
+  setFlagsFromString("--no-turbo-inlining");
 }
 
 /** Ends the process even if a module of the user's has left a timer or a socket behind. */

@@ -12,6 +12,8 @@ import { cpuMs, median, openStage, type Stage, statusMiB } from "./daemon/stage.
 const INTERVAL_MS = 2000;
 /** One round of the slower beat, so that every window holds the same work. */
 const TICKS_PER_WINDOW = 5;
+/** Loading the program and the first full sweep are left out of every figure. */
+const START_S = 10;
 const BACKGROUND = "processes:100:5";
 
 /** `ofTop` and `ofAtop` are the most that proctrail may use, as a share of their CPU per sample. */
@@ -23,6 +25,8 @@ const SHAPES = {
     ofTop: 1 / 2,
     ofAtop: 1 / 8,
     maxMiB: 80,
+    // At this size the JIT compiler is a third of the cost until it is done, which takes 60 ticks.
+    warmUpS: 120,
   },
   "idle-10000": {
     title: "10,000 processes, 100 waking",
@@ -47,7 +51,7 @@ const { values: flags } = parseArgs({
   options: {
     shapes: { type: "string", default: Object.keys(SHAPES).join() },
     peers: { type: "string", default: PEERS.map((peer) => peer.program).join() },
-    "warm-up": { type: "string", default: "30" },
+    "warm-up": { type: "string" },
     seconds: { type: "string", default: "60" },
     samples: { type: "string", default: "5" },
   },
@@ -71,8 +75,14 @@ async function startCollector(stage: Stage, name: string, directory: string, arg
   const running = await stage.start(command);
   const marks: number[] = [];
   let first: { at: Date; backend: number; backendMs: number };
+  let started: { atMs: number; cpuMs: number };
+  let warmUpMs: number;
   return {
+    noteStarted() {
+      started = { atMs: performance.now(), cpuMs: cpuMs(running.pid) };
+    },
     async begin() {
+      warmUpMs = ((cpuMs(running.pid) - started.cpuMs) * INTERVAL_MS) / (performance.now() - started.atMs);
       const [{ pid }] = await database.db.query<any>(
         "SELECT pid FROM pg_stat_activity WHERE datname = current_database() AND usename = $1 ORDER BY backend_start",
         [new URL(database.writerUrl).username],
@@ -97,7 +107,7 @@ async function startCollector(stage: Stage, name: string, directory: string, arg
       const ticks = samplesMs.length * TICKS_PER_WINDOW;
       const isWhole = Math.abs(stored.ticks - ticks) <= 1 && stored.thinning === 0;
       const meanMs = (marks.at(-1)! - marks[0]!) / stored.ticks;
-      const note = `mean ${meanMs.toFixed(1)}; Postgres ${(backendMs / stored.ticks).toFixed(1)} ms a tick; ${stored.ticks} ticks of ${stored.seen} processes`;
+      const note = `mean ${meanMs.toFixed(1)}, in warm-up ${warmUpMs.toFixed(1)}; Postgres ${(backendMs / stored.ticks).toFixed(1)} ms a tick; ${stored.ticks} ticks of ${stored.seen} processes`;
       return { name, samplesMs, peakMiB, meanMs, isWhole, note: isWhole ? note : `${note}; THINNED OR INCOMPLETE` };
     },
   };
@@ -124,7 +134,9 @@ async function measure(shape: any, peers: typeof PEERS) {
       // With its budget off, so that it does the same work whatever that costs.
       await startCollector(stage, "proctrail without koffi", directory, ["--source", "procfs", "--cpu-budget", "off"]),
     ];
-    await sleep(Number(flags["warm-up"]) * 1000);
+    await sleep(START_S * 1000);
+    for (const collector of collectors) collector.noteStarted();
+    await sleep((Number(flags["warm-up"] ?? shape.warmUpS ?? 30) - START_S) * 1000);
     for (const collector of collectors) await collector.begin();
 
     const others = new Map<string, Measured>();

@@ -25,23 +25,27 @@ const MSG_DONTWAIT = 0x40;
 const HEADER_BYTES = 16;
 const NLMSG_ERROR = 2;
 const NLMSG_DONE = 3;
-const NLM_F_REQUEST_DUMP = 0x301;
+const NLM_F_REQUEST = 1;
+const NLM_F_DUMP = 0x300;
 const TCPDIAG_GETSOCK = 18;
 const SOCK_DIAG_BY_FAMILY = 20;
+const IPPROTO_TCP = 6;
 const IPPROTO_UDP = 17;
 const INET_DIAG_INFO = 2;
 const UNIX_DIAG_RQLEN = 4;
 const UDIAG_SHOW_RQLEN = 0x10;
 const LISTEN = 10;
+/** Beyond this many sockets, asking for each costs more than walking the table. */
+const MAX_LOOKUPS = 200;
 const ALL_STATES = 0xfff;
 /** All but half-open, closed and TIME_WAIT sockets, which belong to no process. */
 const OWNED_TCP_STATES = ALL_STATES & ~((1 << 3) | (1 << 6) | (1 << 7));
 
-function request(type: number, bodyBytes: number, fill: (body: Buffer) => void): Buffer {
+function request(type: number, bodyBytes: number, fill: (body: Buffer) => void, flags = NLM_F_DUMP): Buffer {
   const message = Buffer.alloc(HEADER_BYTES + bodyBytes);
   message.writeUInt32LE(message.length, 0);
   message.writeUInt16LE(type, 4);
-  message.writeUInt16LE(NLM_F_REQUEST_DUMP, 6);
+  message.writeUInt16LE(NLM_F_REQUEST | flags, 6);
   fill(message.subarray(HEADER_BYTES));
   return message;
 }
@@ -51,6 +55,15 @@ function udpRequest(family: number): Buffer {
     body.set([family, IPPROTO_UDP]);
     body.writeUInt32LE(ALL_STATES, 4);
   });
+}
+
+/** Asks for the one TCP socket that an earlier answer described. */
+function lookupRequest(answer: Buffer): Buffer {
+  const fill = (body: Buffer): void => {
+    body.set([answer[0] as number, IPPROTO_TCP, 1 << (INET_DIAG_INFO - 1)]);
+    answer.copy(body, 8, 4, 52);
+  };
+  return request(SOCK_DIAG_BY_FAMILY, 56, fill, 0);
 }
 
 const REQUESTS: Record<SocketKind, readonly Buffer[]> = {
@@ -74,6 +87,8 @@ const REQUESTS: Record<SocketKind, readonly Buffer[]> = {
 /** The kernel's socket diagnostics, as `ss` uses them. They need no privilege. */
 export class SocketDiagnostics {
   private descriptor = -1;
+  /** For the TCP sockets of the last listing; null when they were too many. */
+  private lookups: Buffer[] | null = null;
   private readonly bytes = Buffer.allocUnsafeSlow(32_768);
   private readonly view = new DataView(this.bytes.buffer, this.bytes.byteOffset, this.bytes.length);
 
@@ -81,10 +96,17 @@ export class SocketDiagnostics {
 
   /** False when the kernel cannot list this kind. */
   list(kind: SocketKind, visit: SocketVisitor): boolean {
-    const isListed = REQUESTS[kind].every((message) => this.dump(message, kind, visit));
+    if (kind === "tcp") this.lookups = [];
+    const isListed = REQUESTS[kind].every((message) => this.ask(message, kind, visit, true));
+    if (!isListed && kind === "tcp") this.lookups = null;
     // What is left of a broken answer must not be taken for the next one.
     if (!isListed) this.close();
     return isListed;
+  }
+
+  /** Asks again for each TCP socket of the last listing. False when one has closed, or they were too many. */
+  revisitTcp(visit: SocketVisitor): boolean {
+    return this.lookups?.every((message) => this.ask(message, "tcp", visit, false)) ?? false;
   }
 
   close(): void {
@@ -92,7 +114,7 @@ export class SocketDiagnostics {
     this.descriptor = -1;
   }
 
-  private dump(message: Buffer, kind: SocketKind, visit: SocketVisitor): boolean {
+  private ask(message: Buffer, kind: SocketKind, visit: SocketVisitor, isListing: boolean): boolean {
     const { calls, view } = this;
     if (this.descriptor < 0) this.descriptor = calls.socket(AF_NETLINK, SOCK_DGRAM_CLOEXEC, NETLINK_SOCK_DIAG);
     if (this.descriptor < 0 || calls.send(this.descriptor, message, message.length, MSG_DONTWAIT) < 0) return false;
@@ -107,6 +129,11 @@ export class SocketDiagnostics {
         if (type === NLMSG_DONE) return view.getInt32(start + HEADER_BYTES, true) >= 0;
         if (kind === "unix") this.visitUnix(start + HEADER_BYTES, end, visit);
         else this.visitInet(start + HEADER_BYTES, end, kind, visit);
+        if (!isListing) return true;
+        if (kind === "tcp" && this.lookups !== null) {
+          const count = this.lookups.push(lookupRequest(this.bytes.subarray(start + HEADER_BYTES, end)));
+          if (count > MAX_LOOKUPS) this.lookups = null;
+        }
         start = (end + 3) & ~3;
       }
     }

@@ -1,11 +1,15 @@
 import type { SystemCalls } from "../linux/system-calls.js";
 import { readOptional } from "../optional-read.js";
+import { parseTcpOpens } from "../procfs/net-snmp.js";
 import { parseInetSockets, parseUnixSockets } from "../procfs/net-sockets.js";
 import { SocketDiagnostics, type SocketKind, type SocketVisitor } from "./socket-diagnostics.js";
 
+/** A new listener that nobody has connected to moves no counter, so the table is still walked now and then. */
+const MAX_REVISITS = 11;
+
 /** Lists the sockets of the collector's own network namespace. */
 export interface SocketLister {
-  /** Says whether TCP byte counts came with them. */
+  /** May visit a socket twice. Says whether TCP byte counts came with them. */
   list(visit: SocketVisitor): boolean;
   close(): void;
 }
@@ -21,9 +25,23 @@ function listFromFiles(kind: SocketKind, visit: SocketVisitor): void {
 /** Prefers the kernel's socket diagnostics, and falls back to /proc/net for each kind that they do not cover. */
 export function openSocketLister(systemCalls: SystemCalls | null): SocketLister {
   const diagnostics = systemCalls && new SocketDiagnostics(systemCalls);
+  let connectionsOpened: number | null = null;
+  let revisitsLeft = 0;
+
+  /** While no connection is opened, looking up the known sockets spares the walk of the kernel's whole table. */
+  function revisitTcp(visit: SocketVisitor): boolean {
+    const before = connectionsOpened;
+    connectionsOpened = parseTcpOpens(readOptional("/proc/net/snmp"));
+    const isSameSet = before !== null && before === connectionsOpened && revisitsLeft-- > 0;
+    if (isSameSet && diagnostics?.revisitTcp(visit)) return true;
+    revisitsLeft = MAX_REVISITS;
+    return false;
+  }
+
   return {
     list(visit) {
-      const unlisted = (["tcp", "udp", "unix"] as const).filter((kind) => !diagnostics?.list(kind, visit));
+      const kinds: SocketKind[] = diagnostics && revisitTcp(visit) ? ["udp", "unix"] : ["tcp", "udp", "unix"];
+      const unlisted = kinds.filter((kind) => !diagnostics?.list(kind, visit));
       for (const kind of unlisted) listFromFiles(kind, visit);
       return !unlisted.includes("tcp");
     },
