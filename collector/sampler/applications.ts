@@ -3,12 +3,10 @@ import { APP_SERIES, type AppSample, OTHER_APP } from "../model/series/app.js";
 import { roundSample } from "../model/units.js";
 import type { ProcessReading } from "../source/reading.js";
 import type { Usage } from "./tracked-process.js";
+import { weigh } from "./weight.js";
 
 /** How much of its weight an application keeps from one tick to the next, so that it does not flicker into `other`. */
 const WEIGHT_KEPT = 0.95;
-/** As heavy as one busy core, for choosing which applications keep a row. */
-const HEAVY_MEMORY_BYTES = 8 * 2 ** 30;
-const HEAVY_IO_BYTES_PER_S = 50e6;
 
 const buildRow = rowBuilder(APP_SERIES);
 
@@ -142,8 +140,7 @@ export class Applications {
     if (apps.length <= this.maxRows) return apps.map((app) => app.toRow(elapsedS, memoryCeilingBytes));
 
     for (const app of apps) {
-      const ioWeight = ((app.readBytes ?? 0) + (app.writeBytes ?? 0)) / HEAVY_IO_BYTES_PER_S;
-      const weight = (app.cpuSeconds + ioWeight) / elapsedS + app.memoryBytes / HEAVY_MEMORY_BYTES;
+      const weight = weigh(app.cpuSeconds, (app.readBytes ?? 0) + (app.writeBytes ?? 0), app.memoryBytes);
       app.weight = Math.max(weight, app.weight * WEIGHT_KEPT);
     }
     // An application that is really called `other` shares the row.

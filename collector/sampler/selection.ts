@@ -1,11 +1,12 @@
 import type { SocketFigures } from "./socket-ledger.js";
 import { TopList } from "./top-list.js";
 import type { TrackedProcess } from "./tracked-process.js";
+import { weigh } from "./weight.js";
 
 /** For how many ticks a process is still recorded after it last led a category. */
 const FOLLOW_TICKS = 5;
-/** The followed are capped at this many times N, so that a host where everything wakes in turn stays small. */
-const FOLLOWED_PER_PLACE = 2;
+/** The followed are capped at N, but no lower than this, so that a host where everything wakes in turn stays small. */
+const MIN_FOLLOWED_PLACES = 10;
 /** Places for each kind of trouble that no ranking would show. */
 const TROUBLE_PLACES = 5;
 /** The usual soft limit on descriptors is 1,024, and the limit is known only of recorded processes. */
@@ -15,7 +16,8 @@ const MIN_TCP_BYTES_PER_S = 10_000;
 
 interface Standing {
   ledAtTick: number;
-  timesLed: number;
+  /** The most that it weighed while it led. */
+  weight: number;
 }
 
 /** One tick's rankings. Every living process is offered once. */
@@ -77,6 +79,11 @@ export class Rankings {
   }
 }
 
+function weightOf({ reading, usage }: TrackedProcess): number {
+  const cpuSeconds = (usage?.cpuSeconds ?? 0) + (usage?.childCpuSeconds ?? 0);
+  return weigh(cpuSeconds, (usage?.readBytes ?? 0) + (usage?.writeBytes ?? 0), reading.rssBytes);
+}
+
 /** Keeps recording a process for a little while after it leaves the top, so that its graph does not flicker. */
 export class Following {
   private readonly standings = new Map<TrackedProcess, Standing>();
@@ -88,18 +95,13 @@ export class Following {
   update(leaders: ReadonlySet<TrackedProcess>): TrackedProcess[] {
     this.tick++;
     for (const leader of leaders) {
-      const standing = this.standings.get(leader);
-      if (standing === undefined) {
-        this.standings.set(leader, { ledAtTick: this.tick, timesLed: 1 });
-      } else {
-        standing.ledAtTick = this.tick;
-        standing.timesLed++;
-      }
+      const weight = Math.max(weightOf(leader), this.standings.get(leader)?.weight ?? Number.MIN_VALUE);
+      this.standings.set(leader, { ledAtTick: this.tick, weight });
     }
-    const followed = new TopList<TrackedProcess>(this.topCount * FOLLOWED_PER_PLACE);
-    for (const [process, { ledAtTick, timesLed }] of this.standings) {
+    const followed = new TopList<TrackedProcess>(Math.max(this.topCount, MIN_FOLLOWED_PLACES));
+    for (const [process, { ledAtTick, weight }] of this.standings) {
       if (process.heir !== undefined || this.tick - ledAtTick > FOLLOW_TICKS) this.standings.delete(process);
-      else if (ledAtTick < this.tick) followed.offer(process, timesLed);
+      else if (ledAtTick < this.tick) followed.offer(process, weight);
     }
     return followed.items;
   }

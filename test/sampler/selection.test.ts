@@ -41,6 +41,14 @@ test("a process is followed for five ticks after it leaves the top", () => {
   expect(ticks.map(({ row }) => row(1)?.cpuCores)).toEqual([1, 0, 0, 0, 0, 0, undefined, undefined]);
 });
 
+test("where many leave the top at once, the heaviest are followed", () => {
+  const pids = Array.from({ length: 30 }, (_, index) => index + 1);
+  const next = sampling(pids.map((pid) => reading(pid)));
+  next(pids.slice(0, 10).map((pid) => reading(pid, { cpuSeconds: pid === 4 ? 1 : 0.001 })));
+  next(pids.slice(10, 20).map((pid) => reading(pid, { cpuSeconds: pid / 1000 })));
+  expect(next().recorded).toEqual([4, 12, 13, 14, 15, 16, 17, 18, 19, 20]);
+});
+
 test("a process stuck in uninterruptible sleep is recorded though it leads nothing", () => {
   expect(sampling([reading(1), reading(2, { state: "D" })])().recorded).toEqual([2]);
 });

@@ -7,7 +7,7 @@ import type { ProcessEntry, Sweep } from "./process-entry.js";
 import type { ProcessReader } from "./process-reader.js";
 
 /** Every idle process has its memory read again once in this many sweeps. */
-const ROTATION_SWEEPS = 32;
+const ROTATION_SWEEPS = 64;
 /** A child with less CPU and no I/O to its name is not worth a second look when its parent has reaped. */
 const NEGLIGIBLE_CPU_S = 0.01;
 
