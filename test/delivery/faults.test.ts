@@ -129,14 +129,16 @@ describe.concurrent("no tick is lost or doubled", { timeout: 2 * PATIENCE_MS }, 
     await link.cutAfterCommit("refusing");
     await first.takes(4);
     await first.stop("SIGKILL");
-    const second = collector(linkedUrl, ["--interval", "100ms", "--spool-size", "32KB"]);
+    // Room for a tick at every level of merging, however many applications this machine has.
+    const second = collector(linkedUrl, ["--interval", "100ms", "--spool-size", "96KB", "--max-apps", "8"]);
     await second.waitForLog(/being merged/);
     await second.takes(30);
     link.open();
     const stored = await finish(second, url);
+    const shed = await eventDetails(url, "data_shed");
+    expect(shed.filter(({ action }) => action !== "merged")).toEqual([]);
     const all = totalMs([...first.taken(), ...second.taken()]);
     expect([all, all - first.taken().at(-1)!.intervalMs]).toContain(totalMs(stored));
-    const shed = await eventDetails(url, "data_shed");
     const savedRows = shed.reduce((sum, { ticks = 0, merged_into = 0 }) => sum + ticks - merged_into, 0);
     expect(savedRows).toBeGreaterThan(0);
     expect(first.taken().length + second.taken().length - stored.length - savedRows).toBe(
