@@ -42,7 +42,7 @@ describe("a command", () => {
     ["echo refused >&2; exit 7", "down", "refused"],
     ["exit 3", "down", "The command exited with code 3."],
     ["kill -9 $$", "down", "The command was killed by SIGKILL."],
-    ["no-such-program", "down", expect.stringContaining("not found")],
+    ["/no/such/program", "down", expect.stringContaining("not found")],
     ["cat", "up", ""],
     ["yes", "down", "The command wrote more than 1.0 MiB."],
     ["echo ok; head -c 500000 /dev/zero", "up", "ok"],
