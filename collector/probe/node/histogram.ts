@@ -16,13 +16,13 @@ export class Histogram {
   #sum = 0;
   #max = 0;
 
-  /** The value must be finite and not negative. */
-  record(value: number): void {
+  /** The value must be finite and not negative. It stands for `weight` values, a whole number. */
+  record(value: number, weight = 1): void {
     const position = (Math.log2(value) - LOWEST_EXPONENT) * BUCKETS_PER_DOUBLING;
     const bucket = position > 0 ? Math.min(position | 0, BUCKET_COUNT - 1) : 0;
-    this.#buckets[bucket] = (this.#buckets[bucket] as number) + 1;
-    this.count++;
-    this.#sum += value;
+    this.#buckets[bucket] = (this.#buckets[bucket] as number) + weight;
+    this.count += weight;
+    this.#sum += value * weight;
     if (value > this.#max) this.#max = value;
   }
 

@@ -1,65 +1,87 @@
 import { subscribe, unsubscribe } from "node:diagnostics_channel";
+import type { ServerResponse } from "node:http";
 import { performance } from "node:perf_hooks";
 import type { Metrics } from "../protocol.js";
 import { Histogram } from "./histogram.js";
 import type { Instrument } from "./instrument.js";
 
 const REQUEST_START = "http.server.request.start";
-const RESPONSE_FINISH = "http.server.response.finish";
-// Not a WeakMap, whose entries make each collection of the young generation slower: 8% of a plain server's throughput.
-const STARTED_AT_MS = Symbol("proctrail.startedAtMs");
-/** Reading the clock twice is most of the cost of a request, so a busier server has only a random sample timed. */
-const TIMED_PER_S = 500;
+/** Timing every request would cost a plain server a tenth of its throughput, so a busier one has a random sample timed. */
+const TIMED_PER_S = 250;
 
-interface Exchange {
-  readonly response: { readonly statusCode: number; [STARTED_AT_MS]?: number };
-}
-
-/** Counts and times the requests of all `node:http` and `node:https` servers, without patching anything. */
+/**
+ * Counts and times the requests of all `node:http` and `node:https` servers, without patching anything.
+ * It keeps away from the channel for finished responses, which alone costs a plain server 2 to 3% of its throughput.
+ */
 export function watchHttp(): Instrument {
   const latencies = new Histogram();
   const responsesByClass = new Uint32Array(10);
   let requests = 0;
+  let hasServed = false;
   let meanStride = 1;
   let untilTimed = 1;
-  let hasServed = false;
+  let batch = { startMs: performance.now(), timedCount: 0 };
+  /** The newest response that is not timed. It has often ended by the next request, and then needs no listener. */
+  let newest: ServerResponse | null = null;
 
-  const onStart = (exchange: unknown): void => {
-    requests++;
-    const isTimed = --untilTimed <= 0;
-    if (isTimed) untilTimed = 1 + Math.floor(Math.random() * (2 * meanStride - 1));
-    // Set on every response, so that they all keep one shape and Node's own code stays monomorphic.
-    (exchange as Exchange).response[STARTED_AT_MS] = isTimed ? performance.now() : undefined;
-  };
-  const onFinish = (exchange: unknown): void => {
-    const { response } = exchange as Exchange;
-    const statusClass = (response.statusCode / 100) | 0;
+  function countStatus(this: ServerResponse): void {
+    const statusClass = (this.statusCode / 100) | 0;
     responsesByClass[statusClass] = (responsesByClass[statusClass] as number) + 1;
-    const startedAtMs = response[STARTED_AT_MS];
-    if (startedAtMs !== undefined) latencies.record((performance.now() - startedAtMs) / 1000);
+  }
+  const settleNewest = (next: ServerResponse | null): void => {
+    if (newest?.writableEnded) countStatus.call(newest);
+    else if (newest) onFinish(newest, countStatus);
+    newest = next;
+  };
+  const setPace = (requestsPerS: number, nowMs: number): void => {
+    meanStride = Math.max(1, Math.ceil(requestsPerS / TIMED_PER_S));
+    batch = { startMs: nowMs, timedCount: 0 };
+  };
+  const time = (response: ServerResponse): void => {
+    const startMs = performance.now();
+    const weight = meanStride;
+    onFinish(response, () => {
+      countStatus.call(response);
+      latencies.record((performance.now() - startMs) / 1000, weight);
+    });
+    // A rush must not wait for the next report to be sampled.
+    if (++batch.timedCount === TIMED_PER_S) {
+      setPace((TIMED_PER_S * meanStride * 1000) / Math.max(1, startMs - batch.startMs), startMs);
+    }
+    untilTimed = 1 + Math.floor(Math.random() * (2 * meanStride - 1));
+  };
+  const onStart = (exchange: unknown): void => {
+    const { response } = exchange as { response: ServerResponse };
+    requests++;
+    if (--untilTimed > 0) settleNewest(response);
+    else time(response);
   };
   subscribe(REQUEST_START, onStart);
-  subscribe(RESPONSE_FINISH, onFinish);
 
   return {
     collect(elapsedS): Metrics {
       hasServed ||= requests > 0;
       if (!hasServed) return {};
+      settleNewest(null);
       const responses: Record<string, number> = {};
       for (const [digit, count] of responsesByClass.entries())
         if (count > 0) responses[`${digit}xx`] = count / elapsedS;
       const metrics: Metrics = { http_requests_per_s: requests / elapsedS, http_responses_per_s: responses };
       for (const [name, value] of Object.entries(latencies.take() ?? {}))
         metrics[`http_latency_${name}_seconds`] = value;
-      meanStride = Math.max(1, Math.ceil(requests / elapsedS / TIMED_PER_S));
-      untilTimed = Math.min(untilTimed, meanStride);
+      setPace(requests / elapsedS, performance.now());
+      untilTimed = Math.min(untilTimed, 2 * meanStride - 1);
       requests = 0;
       responsesByClass.fill(0);
       return metrics;
     },
-    stop() {
-      unsubscribe(REQUEST_START, onStart);
-      unsubscribe(RESPONSE_FINISH, onFinish);
-    },
+    stop: () => unsubscribe(REQUEST_START, onStart),
   };
+}
+
+/** The listener must not be the one that makes Node warn the application of a leak. */
+function onFinish(response: ServerResponse, listener: (this: ServerResponse) => void): void {
+  const limit = response.getMaxListeners();
+  if (limit > 0) response.setMaxListeners(limit + 1);
+  response.on("finish", listener);
 }
