@@ -49,23 +49,40 @@ export function columnName(field: string): string {
   return field.replace(/[A-Z]/g, (capital) => `_${capital.toLowerCase()}`);
 }
 
+/** Every field of a row as measured, undefined standing for null. */
+type Measured<S extends Series> = { [K in keyof RowOf<S>]: RowOf<S>[K] | undefined };
+
+/**
+ * Makes a function that turns a fresh literal of all of a series' fields into a row, by rounding it in place. It copies
+ * nothing, and so is for the rows that every tick has many of.
+ */
+export function rowRounder<S extends Series>(series: S): (values: Measured<S>) => RowOf<S> {
+  const units = new Map(Object.entries(series.fields).map(([name, { unit }]) => [name, unit]));
+  return (values) => {
+    const row = values as Record<string, unknown>;
+    for (const name in row) {
+      const value = row[name];
+      if (value === undefined) row[name] = null;
+      if (typeof value !== "number" || Object.is(value, 0)) continue;
+      const unit = units.get(name) ?? "text";
+      const rounded = unit === "text" ? value : roundSample(unit, value);
+      if (!Object.is(rounded, value)) row[name] = rounded;
+    }
+    return row as RowOf<S>;
+  };
+}
+
 /** Makes a function that builds rows of a series from fresh measurements: rounded, and null where none is given. */
 export function rowBuilder<S extends Series>(
   series: S,
 ): (values: Partial<RowOf<S>> & Pick<RowOf<S>, keyof S["keys"]>) => RowOf<S> {
   const names = [...Object.keys(series.keys), ...Object.keys(series.fields)];
-  const units = names.map((name) => series.fields[name]?.unit ?? "text");
+  const round = rowRounder(series);
   // Copying one template gives every row the same hidden class.
   const template: Record<string, unknown> = JSON.parse(JSON.stringify(Object.fromEntries(names.map((n) => [n, null]))));
   return (values) => {
     const row = { ...template };
-    for (let index = 0; index < names.length; index++) {
-      const name = names[index] as string;
-      const value = (values as Record<string, unknown>)[name];
-      if (value === undefined || value === null) continue;
-      const unit = units[index] as Field["unit"];
-      row[name] = unit === "text" ? value : roundSample(unit, value as number);
-    }
-    return row as RowOf<S>;
+    for (const name of names) row[name] = (values as Record<string, unknown>)[name] ?? null;
+    return round(row as Measured<S>);
   };
 }

@@ -1,4 +1,4 @@
-import { rowBuilder } from "../model/fields.js";
+import { rowRounder } from "../model/fields.js";
 import { APP_SERIES, type AppSample, OTHER_APP } from "../model/series/app.js";
 import { roundSample } from "../model/units.js";
 import type { ProcessReading } from "../source/reading.js";
@@ -8,7 +8,7 @@ import { weigh } from "./weight.js";
 /** How much of its weight an application keeps from one tick to the next, so that it does not flicker into `other`. */
 const WEIGHT_KEPT = 0.95;
 
-const buildRow = rowBuilder(APP_SERIES);
+const roundRow = rowRounder(APP_SERIES);
 
 const plus = (total: number | null, value: number | null): number | null =>
   value === null ? total : (total ?? 0) + value;
@@ -93,12 +93,14 @@ export class AppTotals {
     const cpuSeconds = this.cpuSeconds + this.unreportedCpuSeconds;
     const cpuCores = roundSample("cores", Math.max(0, cpuSeconds) / elapsedS) ?? 0;
     this.unreportedCpuSeconds = cpuSeconds - cpuCores * elapsedS;
-    return buildRow({
+    return roundRow({
       app: this.name,
       cpuCores,
+      peakCpuCores: null,
       childCpuCores: this.childCpuSeconds === null ? null : Math.min(cpuCores, this.childCpuSeconds / elapsedS),
       // Forked workers share pages that each of them counts as private.
       memoryBytes: Math.min(this.memoryBytes, memoryCeilingBytes),
+      peakMemoryBytes: null,
       growthBytesPerS: (this.memoryBytes - this.earlierMemoryBytes) / elapsedS,
       readBytesPerS: perS(this.readBytes),
       writeBytesPerS: perS(this.writeBytes),

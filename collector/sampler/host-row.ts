@@ -1,11 +1,11 @@
-import { rowBuilder } from "../model/fields.js";
+import { rowRounder } from "../model/fields.js";
 import type { AppSample } from "../model/series/app.js";
 import { HOST_SERIES, type HostSample } from "../model/series/host.js";
 import { roundSample } from "../model/units.js";
 import type { CpuModes, DeviceBytes, HostReading, ProcessReading, Throttling } from "../source/reading.js";
 import { advance } from "./tracked-process.js";
 
-const buildRow = rowBuilder(HOST_SERIES);
+const roundRow = rowRounder(HOST_SERIES);
 
 /** Counts processes by state. */
 export class Census {
@@ -68,9 +68,10 @@ export function hostRow(
   const busyCores = roundSample("cores", (user ?? 0) + (nice ?? 0) + (system ?? 0) + (irq ?? 0)) ?? 0;
   const appCores = apps.reduce((total, app) => total + (app.cpuCores ?? 0), 0);
   const state = (count: number): number | null => (census.knowsStates ? count : null);
-  return buildRow({
+  return roundRow({
     // The kernel samples the host's figure at timer ticks, and so can come out below the processes' exact clocks.
     cpuCores: Math.max(busyCores, appCores),
+    peakCpuCores: null,
     unattributedCpuCores: user === null ? null : Math.max(0, busyCores - appCores),
     userCpuCores: user,
     niceCpuCores: nice,
@@ -87,6 +88,7 @@ export function hostRow(
     forksPerS: rate((reading) => reading.forks),
     memoryTotalBytes: now.memoryTotalBytes,
     memoryUsedBytes: now.memoryUsedBytes,
+    peakMemoryUsedBytes: null,
     memoryCacheBytes: now.memoryCacheBytes,
     swapTotalBytes: now.swapTotalBytes,
     swapUsedBytes: now.swapUsedBytes,

@@ -1,4 +1,4 @@
-import { rowBuilder } from "../model/fields.js";
+import { rowRounder } from "../model/fields.js";
 import { PROCESS_SERIES, type ProcessSample } from "../model/series/process.js";
 import type { KeyedRows } from "../model/tick.js";
 import type { ProcessDetail, Source, Throttling } from "../source/reading.js";
@@ -12,7 +12,7 @@ const TICKS_BETWEEN_THREAD_ROWS = 5;
 /** For a process that has not run since its last rows, whose threads are therefore as they were. */
 const IDLE_TICKS_BETWEEN_THREAD_ROWS = 30;
 
-const buildRow = rowBuilder(PROCESS_SERIES);
+const roundRow = rowRounder(PROCESS_SERIES);
 
 /** What is remembered of a process for as long as each tick records it. */
 interface Streak {
@@ -118,17 +118,19 @@ function processRow(
   // The parts come from the same read as the total, so that they add up to it.
   const { rssBytes, shareableBytes } = reading;
   const sharedBytes = detail?.sharedBytes ?? null;
-  return buildRow({
+  return roundRow({
     processId: reading.processId,
     state: reading.state,
     waitChannel: detail?.waitChannel,
     cpuCores,
+    peakCpuCores: null,
     userCpuCores: usage.systemShare === null ? null : cpuCores * (1 - usage.systemShare),
     systemCpuCores: usage.systemShare === null ? null : cpuCores * usage.systemShare,
     childCpuCores: perS(usage.childCpuSeconds),
     waitCpuCores: scheduling?.waitCpuCores,
     throttledShare: throttled,
     rssBytes,
+    peakRssBytes: null,
     anonBytes: shareableBytes === null ? null : Math.max(0, rssBytes - shareableBytes),
     fileBytes: shareableBytes === null || sharedBytes === null ? null : Math.max(0, shareableBytes - sharedBytes),
     sharedBytes,
@@ -144,6 +146,7 @@ function processRow(
     tcpReceivedBytesPerS: sockets?.receivedBytesPerS,
     tcpSentBytesPerS: sockets?.sentBytesPerS,
     backlogBytes: sockets?.backlogBytes,
+    peakBacklogBytes: null,
     backlogConnections: sockets?.backlogConnections,
     fdCount: reading.fdCount,
     fdLimit: detail?.fdLimit,

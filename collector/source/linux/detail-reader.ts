@@ -41,10 +41,14 @@ export class DetailReader {
     const hasChanged = inspection.reading !== reading;
     entry.inspectedAtSweep = sweep.number;
     if (hasChanged) {
-      const status = directory.text("status", isStillRecorded);
+      const { bytes } = this.files;
+      const length = directory.read("status", isStillRecorded);
       inspection.reading = reading;
-      inspection.status = status ? parsePidStatus(status) : null;
-      inspection.waitChannel = reading.state === "R" ? null : parsePidWchan(directory.text("wchan", isStillRecorded));
+      inspection.status = length > 0 ? parsePidStatus(bytes, length) : null;
+      inspection.waitChannel =
+        reading.state === "R"
+          ? null
+          : parsePidWchan(bytes, directory.read("wchan", isStillRecorded), inspection.waitChannel);
       inspection.onlyThread = null;
     }
     const { status } = inspection;

@@ -7,6 +7,9 @@ export const DENIED = -2;
 /** Any other failure, such as having no descriptor left. The next sweep tries again. */
 export const FAILED = -3;
 
+/** A refused read is not repeated for this long. */
+export const SWEEPS_AFTER_REFUSAL = 300;
+
 export function classifyFailure(error: unknown): number {
   const code = errorCode(error);
   // A path of an ended process gives ENOENT, and a descriptor that was already open gives ESRCH.

@@ -1,5 +1,6 @@
 import type { PidCgroup } from "../procfs/pid-cgroup.js";
 import type { ProcessReading } from "../reading.js";
+import type { DescriptorCount } from "./descriptor-counter.js";
 import type { KernelDirectory } from "./kernel-files.js";
 
 /** When a sweep happens, and how much it may do. */
@@ -26,7 +27,9 @@ export interface ProcessEntry {
   cgroup: PidCgroup | null;
   /** A process often changes its user, cgroup or title just after it starts, so a young one is identified twice. */
   needsIdentifying: boolean;
-  /** Sweeps before which a refused or costly read is not repeated. */
+  /** The sweep before which a refused read is not repeated. */
   ioAtSweep: number;
-  fdCountAtSweep: number;
+  descriptors: DescriptorCount;
+  /** The sweep in which it must be looked at again although it has not run. */
+  revisitAtSweep: number;
 }

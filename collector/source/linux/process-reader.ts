@@ -1,19 +1,21 @@
-import { readdirSync, readlinkSync, statSync } from "node:fs";
+import { readlinkSync } from "node:fs";
 import { attempt } from "../optional-read.js";
 import { processIdMaker } from "../process-id.js";
 import { type PidCgroup, parsePidCgroup } from "../procfs/pid-cgroup.js";
 import { type PidIo, parsePidIo } from "../procfs/pid-io.js";
 import { type PidStat, parsePidStat } from "../procfs/pid-stat.js";
 import { type PidStatm, parsePidStatm } from "../procfs/pid-statm.js";
-import { parsePidStatus } from "../procfs/pid-status.js";
+import { parseEffectiveUid } from "../procfs/pid-status.js";
 import type { ProcessReading } from "../reading.js";
 import { UserNames } from "../user-names.js";
 import type { CommandReader } from "./command-reader.js";
-import { DENIED, FAILED, GONE, KernelDirectory, type KernelFiles } from "./kernel-files.js";
+import { DescriptorCounter, uncounted } from "./descriptor-counter.js";
+import { DENIED, FAILED, GONE, KernelDirectory, type KernelFiles, SWEEPS_AFTER_REFUSAL } from "./kernel-files.js";
 import type { ProcRoot } from "./proc-root.js";
 import type { ProcessEntry, Sweep } from "./process-entry.js";
 
-const SWEEPS_AFTER_REFUSAL = 300;
+const NEVER = 0;
+const SWEEPS_BETWEEN_EXACT_SIZES = 5;
 const SETTLING_S = 5;
 const MAX_CACHED_CGROUPS = 512;
 
@@ -24,6 +26,7 @@ type Identity = Pick<ProcessReading, "processId" | "username" | "cgroup" | "sees
 export class ProcessReader {
   private readonly makeId: (pid: number, startTicks: number) => number;
   private readonly users: UserNames;
+  private readonly counter: DescriptorCounter;
   private readonly networkNamespace: string | null;
   /** By the text of the file, which thousands of processes may share. */
   private readonly cgroups = new Map<string, PidCgroup>();
@@ -34,6 +37,7 @@ export class ProcessReader {
     private readonly commands: CommandReader,
   ) {
     this.makeId = processIdMaker(`${root.bootId} ${root.pidNamespace}`);
+    this.counter = new DescriptorCounter(root, files);
     // From a container, the machine's own file can be reached through its first process, given the privilege.
     this.users = new UserNames(
       root.path === "/proc" ? ["/etc/passwd"] : [`${root.path}/1/root/etc/passwd`, "/etc/passwd"],
@@ -60,7 +64,8 @@ export class ProcessReader {
       cgroup: null,
       needsIdentifying: true,
       ioAtSweep: 0,
-      fdCountAtSweep: 0,
+      descriptors: uncounted(),
+      revisitAtSweep: NEVER,
     };
     entry.reading = this.compose(entry, null, stat, this.readIo(entry, false, sweep), clockNs, false, sweep);
     this.excuseRefusals(stat, deniedReads);
@@ -90,6 +95,14 @@ export class ProcessReader {
     return true;
   }
 
+  /** Makes up for a count that was put off while the process still ran. Says whether `entry.reading` changed. */
+  refreshDescriptors(entry: ProcessEntry, sweep: Sweep): boolean {
+    const fdCount = this.countDescriptors(entry, entry.reading.cpuSeconds, sweep);
+    if (fdCount === entry.reading.fdCount) return false;
+    entry.reading = { ...entry.reading, fdCount };
+    return true;
+  }
+
   /** The files of a process with no memory, such as a zombie, belong to root. That is no lack of privilege. */
   private excuseRefusals(stat: PidStat, deniedBefore: number): void {
     if (stat.rssPages === 0) this.files.deniedReads = deniedBefore;
@@ -113,10 +126,20 @@ export class ProcessReader {
     if (identity === null || isWorthIdentifying) {
       identity = this.identify(entry, previous, stat, sweep.wallMs - ageS * 1000);
       entry.needsIdentifying = hasExeced ? !entry.needsIdentifying : previous === null && ageS < SETTLING_S;
-      if (hasExeced) entry.ioAtSweep = entry.fdCountAtSweep = 0;
+      if (hasExeced) {
+        entry.ioAtSweep = 0;
+        entry.descriptors = uncounted();
+      }
     }
+    // Ending closes every descriptor, at almost no cost.
+    if (stat.state === "Z") entry.descriptors = uncounted();
+    const cpuSeconds = clockNs === null ? (stat.userTicks + stat.systemTicks) / ticksPerS : clockNs / 1e9;
     // The size in `stat` lags by some pages per CPU, which is close enough for a process that is not being recorded.
-    const needsStatm = stat.rssPages !== entry.rssPages || entry.inspectedAtSweep === sweep.number - 1;
+    // One that is cannot have grown without a fault.
+    const hasFaulted = stat.minorFaults !== previous?.minorFaults || stat.majorFaults !== previous.majorFaults;
+    const wantsExactSize =
+      entry.inspectedAtSweep === sweep.number - 1 && (hasFaulted || sweep.number % SWEEPS_BETWEEN_EXACT_SIZES === 0);
+    const needsStatm = stat.rssPages !== entry.rssPages || wantsExactSize;
     const statm = needsStatm && !stat.isKernelThread ? this.readStatm(entry.directory, keep) : null;
     const unchanged = needsStatm ? null : previous;
     entry.rssPages = stat.rssPages;
@@ -133,7 +156,7 @@ export class ProcessReader {
       startedAtMs: identity.startedAtMs,
       ageS,
       state: stat.state,
-      cpuSeconds: clockNs === null ? (stat.userTicks + stat.systemTicks) / ticksPerS : clockNs / 1e9,
+      cpuSeconds,
       userSeconds: stat.userTicks / ticksPerS,
       systemSeconds: stat.systemTicks / ticksPerS,
       childCpuSeconds: stat.childTicks / ticksPerS,
@@ -144,7 +167,7 @@ export class ProcessReader {
       shareableBytes: statm ? statm.shareablePages * pageBytes : (unchanged?.shareableBytes ?? null),
       readBytes: io?.readBytes ?? null,
       writeBytes: io?.writeBytes ?? null,
-      fdCount: stat.isKernelThread ? 0 : this.countDescriptors(entry, previous, sweep),
+      fdCount: stat.isKernelThread ? 0 : this.countDescriptors(entry, cpuSeconds, sweep),
       threadCount: stat.threadCount,
     };
   }
@@ -152,7 +175,7 @@ export class ProcessReader {
   private identify(entry: UnreadEntry, previous: Identity | null, stat: PidStat, startedAtMs: number): Identity {
     const { directory } = entry;
     const processId = previous?.processId ?? this.makeId(entry.pid, stat.startTicks);
-    const uid = parsePidStatus(directory.text("status", false)).effectiveUid;
+    const uid = parseEffectiveUid(directory.text("status", false));
     entry.cgroup = this.readCgroup(directory) ?? entry.cgroup;
     if (!stat.isKernelThread) this.commands.request(processId, directory.path, stat.state === "D");
     return {
@@ -199,18 +222,10 @@ export class ProcessReader {
     return parsePidIo(this.files.bytes, length);
   }
 
-  private countDescriptors(entry: UnreadEntry, previous: ProcessReading | null, sweep: Sweep): number | null {
-    if (previous !== null && sweep.number < entry.fdCountAtSweep) return previous.fdCount;
-    const path = `${entry.directory.path}/fd`;
-    try {
-      const count = this.root.hasDescriptorCounts ? statSync(path).size : readdirSync(path).length;
-      // Listing costs about a microsecond a descriptor, so long lists are read less often.
-      const pause = this.root.hasDescriptorCounts ? 0 : Math.floor(count / 200);
-      entry.fdCountAtSweep = sweep.number + pause + (sweep.isThinned ? 10 : 0);
-      return count;
-    } catch (error) {
-      if (this.files.noteFailure(error) !== FAILED) entry.fdCountAtSweep = sweep.number + SWEEPS_AFTER_REFUSAL;
-      return null;
-    }
+  private countDescriptors(entry: UnreadEntry, cpuSeconds: number, sweep: Sweep): number | null {
+    const { descriptors } = entry;
+    const count = this.counter.update(descriptors, entry.directory.path, cpuSeconds, sweep);
+    entry.revisitAtSweep = descriptors.isStale ? descriptors.dueAtSweep : NEVER;
+    return count;
   }
 }

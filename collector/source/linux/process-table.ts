@@ -45,6 +45,8 @@ export class ProcessTable {
     for (const entry of idle) {
       const isRecorded = entry.inspectedAtSweep === sweep.number - 1;
       if (this.reader.refreshMemory(entry, isRecorded)) this.changed.add(entry);
+      if (entry.revisitAtSweep === sweep.number && this.reader.refreshDescriptors(entry, sweep))
+        this.changed.add(entry);
       // Without CPU clocks, a kept descriptor is how an idle process is asked whether it ran.
       if (!isRecorded && this.clock !== null) entry.directory.release();
     }
@@ -73,7 +75,11 @@ export class ProcessTable {
       } else if (activity !== entry.activity) {
         entry.activity = activity;
         ran.push(entry);
-      } else if (entry.pid % ROTATION_SWEEPS === turn || entry.inspectedAtSweep === sweep.number - 1) {
+      } else if (
+        entry.pid % ROTATION_SWEEPS === turn ||
+        entry.inspectedAtSweep === sweep.number - 1 ||
+        entry.revisitAtSweep === sweep.number
+      ) {
         idle.push(entry);
       }
     }

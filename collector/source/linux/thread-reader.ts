@@ -100,7 +100,8 @@ export class ThreadReader {
       const runSeconds = schedstat && schedstat.runNs / 1e9;
       if (reading === null || runSeconds === null || runSeconds !== reading.runSeconds) {
         const { voluntarySwitches, involuntarySwitches } = parsePidStatus(
-          directory.text("status", keep && before !== null),
+          this.files.bytes,
+          directory.read("status", keep && before !== null),
         );
         const waitSeconds = schedstat && schedstat.waitNs / 1e9;
         reading = { tid, runSeconds, waitSeconds, voluntarySwitches, involuntarySwitches, profile: null };
@@ -122,7 +123,7 @@ export class ThreadReader {
         name: stat.name,
         userSeconds: stat.userTicks / this.ticksPerS,
         systemSeconds: stat.systemTicks / this.ticksPerS,
-        waitChannel: stat.state === "R" ? "running" : parsePidWchan(directory.text("wchan", false)),
+        waitChannel: stat.state === "R" ? "running" : parsePidWchan(this.files.bytes, directory.read("wchan", false)),
       }
     );
   }

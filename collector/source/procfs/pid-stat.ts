@@ -1,4 +1,5 @@
 import { cleanText } from "../../model/text.js";
+import { spells } from "./labelled-lines.js";
 import { scanNumbers } from "./numbers.js";
 
 export interface PidStat {
@@ -27,14 +28,6 @@ const FIRST_FIELD = 4;
 const fields = new Float64Array(28 - FIRST_FIELD + 1);
 const field = (number: number): number => fields[number - FIRST_FIELD] as number;
 
-function spells(name: string, bytes: Buffer, start: number, end: number): boolean {
-  if (name.length !== end - start) return false;
-  for (let index = start; index < end; index++) {
-    if (bytes[index] !== name.charCodeAt(index - start)) return false;
-  }
-  return true;
-}
-
 /** Parses `/proc/<pid>/stat`; null if it is cut short. `knownName` is reused when it still holds, to spare a string. */
 export function parsePidStat(bytes: Buffer, length: number, knownName = ""): PidStat | null {
   let start = 0;
@@ -43,8 +36,9 @@ export function parsePidStat(bytes: Buffer, length: number, knownName = ""): Pid
   let end = length - 1;
   while (end > start && bytes[end] !== CLOSING) end--;
   if (end <= start || scanNumbers(bytes, end + 3, length, fields) < fields.length) return null;
+  const isKnown = knownName.length === end - start - 1 && spells(knownName, bytes, start + 1);
   return {
-    name: spells(knownName, bytes, start + 1, end) ? knownName : cleanText(bytes.toString("utf8", start + 1, end), 64),
+    name: isKnown ? knownName : cleanText(bytes.toString("utf8", start + 1, end), 64),
     state: String.fromCharCode(bytes[end + 2] as number),
     parentPid: field(4),
     isKernelThread: (field(9) & PF_KTHREAD) !== 0,

@@ -1,7 +1,7 @@
+import { scanLabelledLines } from "./labelled-lines.js";
 import { matchNumber } from "./numbers.js";
 
 export interface PidStatus {
-  readonly effectiveUid: number | null;
   readonly sharedBytes: number | null;
   readonly swapBytes: number | null;
   /** Of one thread: a process's own file covers its main thread only. */
@@ -9,13 +9,21 @@ export interface PidStatus {
   readonly involuntarySwitches: number | null;
 }
 
-/** The kernel escapes line breaks in the name, so a name cannot pass for another line. */
-export function parsePidStatus(text: string): PidStatus {
+// The kernel escapes line breaks in the name, so a name cannot pass for another line.
+const LABELS = ["RssShmem:", "VmSwap:", "voluntary_ctxt_switches:", "nonvoluntary_ctxt_switches:"];
+
+export function parsePidStatus(bytes: Uint8Array, length: number): PidStatus {
+  const values = scanLabelledLines(bytes, length, LABELS);
+  const sharedKiB = values[0] ?? null;
+  const swapKiB = values[1] ?? null;
   return {
-    effectiveUid: matchNumber(text, /\nUid:\s+\d+\s+(\d+)/) ?? null,
-    sharedBytes: matchNumber(text, /\nRssShmem:\s+(\d+)/, 1024) ?? null,
-    swapBytes: matchNumber(text, /\nVmSwap:\s+(\d+)/, 1024) ?? null,
-    voluntarySwitches: matchNumber(text, /\nvoluntary_ctxt_switches:\s+(\d+)/) ?? null,
-    involuntarySwitches: matchNumber(text, /\nnonvoluntary_ctxt_switches:\s+(\d+)/) ?? null,
+    sharedBytes: sharedKiB && sharedKiB * 1024,
+    swapBytes: swapKiB && swapKiB * 1024,
+    voluntarySwitches: values[2] ?? null,
+    involuntarySwitches: values[3] ?? null,
   };
+}
+
+export function parseEffectiveUid(statusText: string): number | null {
+  return matchNumber(statusText, /\nUid:\s+\d+\s+(\d+)/) ?? null;
 }
