@@ -6,7 +6,7 @@ import type { Peer } from "./connection/link.js";
 import { describeServer, socketPath, type Target } from "./connection/target.js";
 import { trustsAuthority } from "./connection/tls.js";
 import type { Queryable } from "./database.js";
-import { listMigrations, requireSchema, schemaVersion } from "./migrate.js";
+import { requireSchema, SCHEMA_VERSION, schemaVersion } from "./migrate.js";
 import { ROLES } from "./roles/names.js";
 import { checkRights } from "./roles/rights.js";
 
@@ -23,7 +23,10 @@ export function failureFinding(topic: string, error: unknown): Finding {
   return { topic: isTls ? "TLS" : topic, level: "error", message: error.message, remedy: error.remedy };
 }
 
-export async function examineServer(database: Queryable, { server }: Peer) {
+export async function examineServer(
+  database: Queryable,
+  { server }: Peer,
+): Promise<{ writable: boolean; finding: Finding }> {
   const [row] = await database.query<Record<"version" | "name" | "role" | "read_only", string>>(
     `SELECT split_part(current_setting('server_version'), ' ', 1) AS version, current_database() AS name,
        session_user AS role, current_setting('transaction_read_only') AS read_only`,
@@ -48,7 +51,7 @@ export function examineTls(target: Target, { server, tlsProtocol }: Peer): Findi
 async function examineSchema(database: Queryable): Promise<Finding> {
   try {
     await requireSchema(database);
-    return ok("schema", `Version ${listMigrations().length}, the current one`);
+    return ok("schema", `Version ${SCHEMA_VERSION}, the current one`);
   } catch (error) {
     const finding = failureFinding("schema", error);
     if (!(error instanceof DatabaseError && error.kind === "schema")) return finding;
@@ -56,7 +59,7 @@ async function examineSchema(database: Queryable): Promise<Finding> {
       `SELECT coalesce((SELECT pg_has_role(nspowner, 'MEMBER') FROM pg_namespace WHERE nspname = 'proctrail'),
          has_database_privilege(current_database(), 'CREATE')) AS may_migrate`,
     );
-    const heals = row?.may_migrate && (await schemaVersion(database)) < listMigrations().length;
+    const heals = row?.may_migrate && (await schemaVersion(database)) < SCHEMA_VERSION;
     return heals ? { ...finding, level: "warning", remedy: "Run `proctrail migrate`, or let `run` do so." } : finding;
   }
 }

@@ -27,6 +27,11 @@ export function listMigrations(directory = MIGRATIONS_DIRECTORY): Migration[] {
   });
 }
 
+/** Listed once: an upgrade may replace the files under a running collector, which does not learn their schema by that. */
+const OWN_MIGRATIONS = listMigrations();
+
+export const SCHEMA_VERSION = OWN_MIGRATIONS.length;
+
 /** The number of the last migration that was applied; 0 where there is no schema. */
 export async function schemaVersion(database: Queryable): Promise<number> {
   const tables = await database.query(
@@ -46,13 +51,16 @@ function wrongVersion(found: number, wanted: number): DatabaseError {
 }
 
 /** Rejects unless the schema is the one that this program was written for. */
-export async function requireSchema(database: Queryable, migrations = listMigrations()): Promise<void> {
+export async function requireSchema(database: Queryable, migrations = OWN_MIGRATIONS): Promise<void> {
   const found = await schemaVersion(database);
   if (found !== migrations.length) throw wrongVersion(found, migrations.length);
 }
 
 /** Runs `work` in a transaction, while no other process changes the schema or its roles. */
-export function withSchemaLock<Result>(session: Session, work: (locked: Queryable) => Promise<Result>) {
+export function withSchemaLock<Result>(
+  session: Session,
+  work: (locked: Queryable) => Promise<Result>,
+): Promise<Result> {
   return session.transaction(async (transaction) => {
     // A process that freezes while it holds the lock must not hold up the fleet.
     await transaction.query(
@@ -96,7 +104,7 @@ async function applyNext(locked: Queryable, migrations: readonly Migration[]): P
 }
 
 /** Applies what is missing, each in its own transaction, and returns what this call applied. */
-export async function migrate(session: Session, migrations = listMigrations()): Promise<Migration[]> {
+export async function migrate(session: Session, migrations = OWN_MIGRATIONS): Promise<Migration[]> {
   const applied: Migration[] = [];
   if ((await schemaVersion(session)) === migrations.length) return applied;
   await requireServerVersion(session);
@@ -108,7 +116,7 @@ export async function migrate(session: Session, migrations = listMigrations()): 
 }
 
 /** As `migrate`, but a role that may not migrate learns what is wrong with the schema, not which right it lacks. */
-export async function migrateIfAllowed(session: Session, migrations = listMigrations()): Promise<Migration[]> {
+export async function migrateIfAllowed(session: Session, migrations = OWN_MIGRATIONS): Promise<Migration[]> {
   try {
     return await migrate(session, migrations);
   } catch (error) {

@@ -1,9 +1,15 @@
 import { NotDeliveredError, RejectedTicksError, type Sink } from "../delivery/sink.js";
+import { errorMessage } from "../model/errors.js";
 import type { Logger } from "../model/logger.js";
 import type { Tick } from "../model/tick.js";
 import { DatabaseError } from "./connection/errors.js";
 import type { Database } from "./database.js";
+import { requireSchema } from "./migrate.js";
 import { TickWriter } from "./tick-writer.js";
+
+function notDelivered(cause: unknown): NotDeliveredError {
+  return new NotDeliveredError(errorMessage(cause), { cause });
+}
 
 /** Delivers to Postgres. `database` checks the role and the schema whenever it connects. */
 export class PostgresSink implements Sink {
@@ -28,7 +34,12 @@ export class PostgresSink implements Sink {
       for (const host of (await this.#writer.write(ticks)).duplicateHosts) this.#reportDuplicate(host);
     } catch (error) {
       if (!(error instanceof DatabaseError) || error.inDoubt) throw error;
-      throw new (error.kind === "data" ? RejectedTicksError : NotDeliveredError)(error.message, { cause: error });
+      if (error.kind !== "data") throw notDelivered(error);
+      // After a migration under an open connection, sound ticks no longer fit. They must wait for the upgrade.
+      await requireSchema(this.#database).catch((reason) => {
+        throw notDelivered(reason);
+      });
+      throw new RejectedTicksError(error.message, { cause: error });
     }
   }
 

@@ -1,5 +1,6 @@
 import { expect, onTestFinished, test } from "vitest";
 import { Channel } from "../../collector/delivery/channel.js";
+import { NotDeliveredError } from "../../collector/delivery/sink.js";
 import { connect } from "../../collector/store/connection/connect.js";
 import { PostgresSink } from "../../collector/store/postgres-sink.js";
 import { testDatabase } from "../support/postgres.js";
@@ -33,6 +34,18 @@ test("a tick that Postgres refuses is set aside, and the rest of its batch is st
   });
   expect(await db.query("SELECT FROM proctrail.host_samples")).toHaveLength(19);
   expect(channel.account.withEvents(makeTick()).events).toMatchObject([{ detail: { action: "rejected", ticks: 1 } }]);
+});
+
+test("ticks that no longer fit after a migration under an open connection wait, and are not set aside", async () => {
+  const { db, writerUrl } = await testDatabase();
+  const postgres = new PostgresSink(connect(writerUrl), recordingLogger().logger);
+  onTestFinished(() => postgres.close());
+  await postgres.write([makeTick({ sequence: 1 })]);
+  await db.query(`ALTER TYPE proctrail.host_row ADD ATTRIBUTE later_metric bigint;
+    INSERT INTO proctrail.migrations SELECT max(version) + 1, 'later' FROM proctrail.migrations`);
+  const failure = await postgres.write([makeTick({ sequence: 2 })]).catch((error) => error);
+  expect(failure).toBeInstanceOf(NotDeliveredError);
+  expect(failure.message).toContain("too new");
 });
 
 test("merged ticks keep CPU-seconds and peaks in the views", async () => {
