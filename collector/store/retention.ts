@@ -36,7 +36,11 @@ async function asOwner<Result>(action: string, work: Promise<Result>): Promise<R
 }
 
 /** Null leaves a setting as it is. Nothing is dropped until maintenance runs. */
-export async function setRetention(database: Queryable, rawDays: number | null, rollupDays: number | null) {
+export async function setRetention(
+  database: Queryable,
+  rawDays: number | null,
+  rollupDays: number | null,
+): Promise<void> {
   const sql = `UPDATE proctrail.retention
     SET raw_days = coalesce($1, raw_days), rollup_days = coalesce($2, rollup_days)`;
   try {

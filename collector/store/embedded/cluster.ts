@@ -81,7 +81,11 @@ export async function initCluster(cluster: Cluster, password: string, extraArgum
 }
 
 /** Resolves once the server accepts connections. It outlives this process unless it is stopped. */
-export async function startServer(cluster: Cluster, settings: Record<string, string | number>, signal?: AbortSignal) {
+export async function startServer(
+  cluster: Cluster,
+  settings: Record<string, string | number>,
+  signal?: AbortSignal,
+): Promise<void> {
   const { directory } = cluster;
   const all = { cluster_name: clusterName(directory), ...settings };
   const args = Object.entries(all).map(([name, value]) => `--${name}=${value}`);

@@ -132,7 +132,12 @@ function removeEmptyPidFile({ cluster }: EmbeddedFiles): void {
 }
 
 /** Starts the server, creating its cluster first where there is none. */
-export async function launch(files: EmbeddedFiles, fixedPort: number | undefined, logger: Logger, signal: AbortSignal) {
+export async function launch(
+  files: EmbeddedFiles,
+  fixedPort: number | undefined,
+  logger: Logger,
+  signal: AbortSignal,
+): Promise<void> {
   const exists = fs.existsSync(files.cluster);
   if (exists) requireMajor(files);
   removeAbandoned(files);

@@ -11,10 +11,10 @@ export function isLocked(path: string): boolean {
 }
 
 /**
- * Runs `work` unless another process holds the lock, and says whether it did. The lock only spares needless work:
- * should two get through, an atomic rename and the lock file of Postgres still keep the data safe.
+ * Runs `work` unless another process holds the lock. The lock only spares needless work: should two get
+ * through, an atomic rename and the lock file of Postgres still keep the data safe.
  */
-export async function tryWithLock(path: string, work: () => Promise<void>): Promise<boolean> {
+export async function tryWithLock(path: string, work: () => Promise<void>): Promise<void> {
   const remove = () => rmSync(path, { recursive: true, force: true });
   try {
     mkdirSync(path);
@@ -22,7 +22,7 @@ export async function tryWithLock(path: string, work: () => Promise<void>): Prom
     if (errorCode(error) !== "EEXIST") throw error;
     const seen = statSync(path, { throwIfNoEntry: false });
     if (seen && !isLocked(path) && statSync(path, { throwIfNoEntry: false })?.mtimeMs === seen.mtimeMs) remove();
-    return false;
+    return;
   }
   const heartbeat = setInterval(() => {
     try {
@@ -33,7 +33,6 @@ export async function tryWithLock(path: string, work: () => Promise<void>): Prom
   }, HEARTBEAT_MS);
   try {
     await work();
-    return true;
   } finally {
     clearInterval(heartbeat);
     remove();
