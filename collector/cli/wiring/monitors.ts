@@ -7,6 +7,8 @@ import { createMonitors } from "../../monitors/index.js";
 import type { Thresholds } from "../../monitors/thresholds.js";
 import type { Config } from "../config/config.js";
 
+const RESTART_LOOP_REMEDY = "If it is a job that is meant to run over and over, name it in --restart-ignore.";
+
 /** The monitors and the operator's checks. Every event that they add is also logged. */
 export async function startMonitors(config: Config, logger: Logger): Promise<Stage[]> {
   const stages = createMonitors(thresholdsOf(config), { pins: config.pins, collectorPid: ownPid(config.procRoot) });
@@ -59,8 +61,17 @@ function withLoggedEvents(stages: readonly Stage[], logger: Logger): Stage {
     apply(observation) {
       const { events } = observation.tick;
       const earlierCount = events.length;
-      for (const stage of stages) stage.apply(observation);
-      for (const event of events.slice(earlierCount)) logEvent(logger, event);
+      let failure: unknown;
+      for (const stage of stages) {
+        try {
+          stage.apply(observation);
+        } catch (error) {
+          // One that fails must not silence those after it.
+          failure ??= error;
+        }
+      }
+      for (let index = earlierCount; index < events.length; index++) logEvent(logger, events[index] as TickEvent);
+      if (failure) throw failure;
     },
     async close() {
       await Promise.all(stages.map((stage) => stage.close?.()));
@@ -70,6 +81,7 @@ function withLoggedEvents(stages: readonly Stage[], logger: Logger): Stage {
 
 function logEvent(logger: Logger, { kind, message, detail }: TickEvent): void {
   const isTrouble = detail.phase === "started" || kind === "oom_kill" || (kind === "status" && detail.level !== "up");
+  const remedy = isTrouble && kind === "restart_loop" ? RESTART_LOOP_REMEDY : undefined;
   // The message has the rest, and `level`, `pid` and `name` mean something else in a log line.
-  logger[isTrouble ? "warn" : "info"]({ event: kind, phase: detail.phase }, message);
+  logger[isTrouble ? "warn" : "info"]({ event: kind, phase: detail.phase, remedy }, message);
 }
