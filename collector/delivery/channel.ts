@@ -6,6 +6,7 @@ import { withDeadline } from "./deadline.js";
 import type { Offer } from "./offer.js";
 import { OutageLog } from "./outage-log.js";
 import { ShedAccount } from "./shed-account.js";
+import { counted } from "./shed-events.js";
 import { yieldToSampler } from "./shedding.js";
 import { NotDeliveredError, RejectedTicksError, type Sink } from "./sink.js";
 
@@ -103,10 +104,13 @@ export class Channel {
     const { name } = this.#sink;
     const lostCount = this.#backlog.volatileCount + (this.#sent && !this.#sent.unpark ? 1 : 0);
     const keptCount = this.depth.tickCount - lostCount;
-    if (keptCount > 0) this.#logger.info({ sink: name }, `${keptCount} ticks for ${name} wait in the spool`);
+    if (keptCount > 0) this.#logger.info({ sink: name }, `The spool keeps ${counted(keptCount, "tick")} for ${name}`);
     if (lostCount === 0) return;
-    const remedy = "A spool on a working disk keeps them for the next start: see --spool-size and --data-dir.";
-    this.#logger.warn({ sink: name, remedy }, `${lostCount} ticks for ${name} could not be delivered, and are lost`);
+    const remedy = "A spool on a working disk keeps ticks for the next start: see --spool-size and --data-dir.";
+    this.#logger.warn(
+      { sink: name, remedy },
+      `Lost ${counted(lostCount, "tick")} that could not be delivered to ${name}`,
+    );
   }
 
   /** Hands the ticks that were not delivered in time to the backlog. */

@@ -4,7 +4,12 @@ import type { Tick, TickEvent } from "../model/tick.js";
 
 type Extent = Pick<Tick, "tsMs" | "intervalS" | "tickCount">;
 
-export type ShedAction = "merged" | "dropped" | "rejected" | "damaged";
+type ShedAction = "merged" | "dropped" | "rejected" | "damaged";
+
+/** Such as `1 tick` or `2 ticks`. */
+export function counted(amount: number, noun: string): string {
+  return `${amount} ${noun}${amount === 1 ? "" : "s"}`;
+}
 
 export function isShedEvent(event: TickEvent, action: ShedAction): boolean {
   return event.kind === "data_shed" && event.detail.action === action;
@@ -46,10 +51,11 @@ export function droppedEvent(dropped: readonly Extent[], eventCount: number, ear
   });
   const summary = summarize([...earlierExtents, ...dropped]);
   const events = earlier.reduce((sum, { detail }) => sum + (detail.events as number), eventCount);
+  const andEvents = events > 0 ? ` and ${counted(events, "event")}` : "";
   return shedEvent(
     Date.parse(summary.to),
     "dropped",
-    `Dropped the oldest ${summary.ticks} waiting ticks${events > 0 ? ` and ${events} events` : ""} for lack of room`,
+    `Dropped the oldest ${counted(summary.ticks, "waiting tick")}${andEvents} for lack of room`,
     { ...summary, events },
   );
 }

@@ -2,7 +2,7 @@ import { describeProcess, formatShare } from "../model/describe.js";
 import type { Stage } from "../model/stage.js";
 import type { ProcessInfo, Tick } from "../model/tick.js";
 import { type Alarm, CLEAR_FACTOR, Conditions } from "./conditions.js";
-import { findProcess } from "./events.js";
+import { counted, findProcess } from "./events.js";
 import type { Thresholds } from "./thresholds.js";
 
 const OWN_CGROUP = "own";
@@ -51,7 +51,7 @@ function throttledGroups(tick: Tick, minShare: number): Map<string, ThrottledGro
 
 function throttlingAlarm({ share, process }: ThrottledGroup, threshold: number, quotaCores: number | null): Alarm {
   const cgroup = process ? `cgroup of ${describeProcess(process)}` : "cgroup around the collector";
-  const quota = quotaCores === null ? "its CPU quota" : `its quota of ${quotaCores} cores`;
+  const quota = quotaCores === null ? "its CPU quota" : `its quota of ${counted(quotaCores, "core")}`;
   return {
     process,
     subject: `The throttling of the ${cgroup}`,

@@ -2,6 +2,7 @@ import type { AppSample } from "../model/series/app.js";
 import type { Stage } from "../model/stage.js";
 import type { Tick } from "../model/tick.js";
 import { type Alarm, CLEAR_FACTOR, Conditions } from "./conditions.js";
+import { counted } from "./events.js";
 import type { Thresholds } from "./thresholds.js";
 
 const KEY = "host";
@@ -22,11 +23,13 @@ export function processCountMonitor({ processCount: threshold, sustainS, clearS 
 function alarm(tick: Tick, count: number, threshold: number): Alarm {
   let largest: AppSample | undefined;
   for (const app of tick.appSamples) if ((app.processCount ?? 0) > (largest?.processCount ?? 0)) largest = app;
-  const blame = largest ? `; ${largest.processCount} of them belong to ${largest.app}` : "";
+  const blame = largest
+    ? `; ${counted(largest.processCount ?? 0, "of them belongs", "of them belong")} to ${largest.app}`
+    : "";
   return {
     process: null,
     subject: "The high process count",
-    message: `The host has ${count} processes (threshold ${threshold})${blame}.`,
+    message: `The host has ${counted(count, "process", "processes")} (threshold ${threshold})${blame}.`,
     detail: { count, threshold, app: largest?.app ?? null, app_process_count: largest?.processCount ?? null },
   };
 }

@@ -117,10 +117,11 @@ function leaders(ended: readonly EndedProcess[]): ProcessInfo[] {
 
 function loopAlarm(process: ProcessInfo, restarts: number, spanS: number): Alarm {
   const program = process.app === process.name ? process.name : `${process.name} (${process.app})`;
+  const often = restarts === 1 ? "once" : `${restarts} times in ${formatDuration(spanS)}`;
   return {
     process,
     subject: `The restart loop of ${program}`,
-    message: `${program} keeps restarting: it ended ${restarts} times in ${formatDuration(spanS)}, last as pid ${process.pid}.`,
+    message: `${program} keeps restarting: it ended ${often}, last as pid ${process.pid}.`,
     detail: { restarts, window_s: Math.round(spanS * 1000) / 1000 },
   };
 }

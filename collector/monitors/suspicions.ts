@@ -2,6 +2,7 @@ import { formatShare } from "../model/describe.js";
 import { formatBytes, formatDuration } from "../model/format.js";
 import type { HostSample } from "../model/series/host.js";
 import type { ProcessSample } from "../model/series/process.js";
+import { counted } from "./events.js";
 import type { Thresholds } from "./thresholds.js";
 
 /** One reason to suspect a process. */
@@ -72,7 +73,11 @@ function backlog({ backlogBytes, backlogConnections, sustainS }: Thresholds): Su
     describe(sample) {
       if (connectionsRatio(sample) >= 1) {
         const value = sample.backlogConnections ?? 0;
-        return { text: `has ${value} connections waiting to be accepted`, value, threshold: backlogConnections };
+        return {
+          text: `has ${counted(value, "connection")} waiting to be accepted`,
+          value,
+          threshold: backlogConnections,
+        };
       }
       const value = sample.backlogBytes ?? 0;
       return { text: `has ${formatBytes(value)} unread in its sockets`, value, threshold: backlogBytes };
@@ -87,7 +92,7 @@ function descriptors({ fdShare, sustainS }: Thresholds): Suspicion {
     sustainS,
     ratio: ({ fdCount, fdLimit }) => (fdCount === null || !fdLimit ? null : fdCount / (fdLimit * fdShare)),
     describe: ({ fdCount, fdLimit }) => ({
-      text: `has ${fdCount} descriptors open, of the ${fdLimit} it may have`,
+      text: `has ${counted(fdCount ?? 0, "descriptor")} open, of the ${fdLimit} it may have`,
       value: fdCount ?? 0,
       threshold: Math.ceil((fdLimit ?? 0) * fdShare),
     }),
@@ -115,7 +120,7 @@ function zombies({ zombieCount, sustainS }: Thresholds): Suspicion {
     sustainS,
     ratio: ({ zombieChildCount }) => (zombieChildCount === null ? null : zombieChildCount / zombieCount),
     describe: ({ zombieChildCount }) => ({
-      text: `has ${zombieChildCount} ended children that it does not reap`,
+      text: `has ${counted(zombieChildCount ?? 0, "ended child", "ended children")} that it does not reap`,
       value: zombieChildCount ?? 0,
       threshold: zombieCount,
     }),

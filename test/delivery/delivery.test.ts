@@ -2,7 +2,7 @@ import { afterEach, beforeEach, expect, test, vi } from "vitest";
 import { Delivery } from "../../collector/delivery/delivery.js";
 import type { Sink } from "../../collector/delivery/sink.js";
 import type { Tick } from "../../collector/model/tick.js";
-import { makeTick } from "../support/ticks.js";
+import { makeTick, processSample } from "../support/ticks.js";
 import { FakeDatabase, FakeDisk, never, recordingLogger } from "./doubles.js";
 
 vi.mock("../../collector/delivery/heap-trimmer.js", () => ({ trimHeap() {} }));
@@ -82,6 +82,17 @@ test("a database that is too slow gets merged ticks, and all of the time", async
   expect(pushed.reduce((count, tick) => count + tick.collectorSample.mergedTicks!, 0)).toBe(mergedCount);
 });
 
+test("a row that ticks share is left as it is, also when they are merged", async () => {
+  const row = Object.freeze(processSample({ processId: 7, cpuCores: 0.5, rssBytes: 4096 }));
+  const { database, take } = setUp({ bufferBytes: 16_384, spoolBytes: 0 });
+  database.mode = "down";
+  await take(40, { processSamples: [row] });
+  database.mode = "up";
+  await take(5, { processSamples: [row] });
+  expect(database.ticks.length).toBeLessThan(45);
+  expect(database.ticks.reduce((sum, tick) => sum + tick.processSamples[0]!.cpuCores! * tick.intervalS, 0)).toBe(45);
+});
+
 test("the spool stays within its bound, with the oldest ticks the coarsest", async () => {
   const { database, disk, messages, take } = setUp({ spoolBytes: 32_768 });
   database.mode = "down";
@@ -158,16 +169,19 @@ test("closing beside a frozen database spools all, and the next run delivers it"
   await first.take(4);
   expect(first.delivery.problem).toBe("not answering");
   expect(await first.close()).toBeLessThanOrEqual(4100);
-  expect(first.messages("info")).toEqual(["4 ticks for database wait in the spool"]);
+  expect(first.messages("info")).toEqual(["The spool keeps 4 ticks for database"]);
   const second = setUp({ disk: first.disk });
   await vi.advanceTimersByTimeAsync(5000);
   expect(second.database.sequences).toEqual([2, 3, 4, 5]);
 });
 
-test("closing without a spool says what is lost", async () => {
+test.each([
+  [1, "Lost 1 tick that could not be delivered to database"],
+  [3, "Lost 3 ticks that could not be delivered to database"],
+])("closing without a spool says what is lost: %i", async (count, message) => {
   const { database, messages, take, close } = setUp({ spoolBytes: 0 });
   database.mode = "down";
-  await take(3);
+  await take(count);
   await close();
-  expect(messages("warn").at(-1)).toBe("3 ticks for database could not be delivered, and are lost");
+  expect(messages("warn").at(-1)).toBe(message);
 });

@@ -31,9 +31,10 @@ export function monitors(thresholds = {}, { intervalS = 2, pins = [] as RegExp[]
       tsMs: tsMs ?? START_MS + atS * 1000,
       intervalS,
       hostSample: hostSample({ memoryTotalBytes: 16 * GIB, memoryUsedBytes: 4 * GIB, processCount: 200, ...host }),
-      processSamples: processes.map((row) => processSample(row)),
-      appSamples: apps.map((row) => appSample(row)),
-      processes: processes.map((row) => processInfo(row)),
+      // Frozen, because ticks may share rows.
+      processSamples: processes.map((row) => Object.freeze(processSample(row))),
+      appSamples: apps.map((row) => Object.freeze(appSample(row))),
+      processes: processes.map((row) => Object.freeze(processInfo(row))),
     });
     const life = (row) => ({ info: processInfo(row), parentProcessId: row.parentProcessId ?? 1 });
     const observation = {

@@ -180,3 +180,21 @@ describe("CPU throttling", () => {
     ).toEqual([3, 4]);
   });
 });
+
+test("messages count one of a thing in the singular", () => {
+  const { events } = monitors({ processCount: 1, backlogConnections: 1, zombieCount: 1, restartCount: 1 })
+    .run(20, {
+      host: { processCount: 1, cgroupThrottledShare: 0.5, cgroupQuotaCores: 1 },
+      apps: [{ app: "api", processCount: 1 }],
+      ...one({ backlogBytes: 0, backlogConnections: 1, fdCount: 1, fdLimit: 1, zombieChildCount: 1 }),
+    })
+    .run(2, { ended: [{ processId: 8, name: "job" }] });
+  expect(events.map(({ message }) => message)).toEqual([
+    "The host has 1 process (threshold 1); 1 of them belongs to api.",
+    "api (pid 7) has 1 connection waiting to be accepted.",
+    "api (pid 7) has 1 descriptor open, of the 1 it may have.",
+    "api (pid 7) has 1 ended child that it does not reap.",
+    "The cgroup around the collector runs into its quota of 1 core in 50% of its scheduling periods.",
+    "job keeps restarting: it ended once, last as pid 8.",
+  ]);
+});

@@ -1,3 +1,4 @@
+import { counted } from "../../delivery/shed-events.js";
 import { ProctrailError, UsageError } from "../../model/errors.js";
 import { formatBytes } from "../../model/format.js";
 import type { Logger } from "../../model/logger.js";
@@ -24,8 +25,6 @@ function retentionFlag(name: string, what: string) {
   return optional({ name, type: days, unset: "left as it is", help: `Set how long ${what} are kept, for all hosts.` });
 }
 
-const count = (amount: number, noun: string) => `${amount} ${noun}${amount === 1 ? "" : "s"}`;
-
 function progressLogger(logger: Logger): (progress: MaintenanceProgress) => void {
   let loggedAtMs = performance.now();
   return (progress) => {
@@ -35,7 +34,7 @@ function progressLogger(logger: Logger): (progress: MaintenanceProgress) => void
     } else if (performance.now() - loggedAtMs >= PROGRESS_EVERY_MS) {
       loggedAtMs = performance.now();
       if (progress.kind === "waiting") logger.info("Waiting for maintenance that is running elsewhere");
-      else logger.info(`Packed ${progress.doneTicks} of ${count(progress.dueTicks, "tick")}`);
+      else logger.info(`Packed ${progress.doneTicks} of ${counted(progress.dueTicks, "tick")}`);
     }
   };
 }
@@ -45,8 +44,8 @@ async function maintain(database: Queryable, packAll: boolean, logger: Logger): 
   const { packedTicks, droppedDays, deletedRows, hasYielded, problems } = await runMaintenance(database, options);
   if (packedTicks > 0) await shrinkHotTable(database);
   await print(
-    `Packed ${count(packedTicks, "tick")}, dropped ${count(droppedDays, "expired day")}` +
-      ` and deleted ${count(deletedRows, "expired row")}.`,
+    `Packed ${counted(packedTicks, "tick")}, dropped ${counted(droppedDays, "expired day")}` +
+      ` and deleted ${counted(deletedRows, "expired row")}.`,
   );
   if (hasYielded) problems.push("Maintenance that is running elsewhere did not give way in ten minutes");
   for (const problem of problems) logger.error({ remedy: "See pg_stat_activity, and run this again." }, problem);
@@ -57,8 +56,8 @@ async function printStatus(database: Queryable): Promise<void> {
   const { rawDays, rollupDays } = await readRetention(database);
   const sizes = await readStorageSizes(database);
   await print(
-    `Raw samples  ${formatBytes(sizes.packedBytes)}, kept for ${count(rawDays, "day")}\n` +
-      `Rollups      ${formatBytes(sizes.rollupBytes)}, kept for ${count(rollupDays, "day")}\n` +
+    `Raw samples  ${formatBytes(sizes.packedBytes)}, kept for ${counted(rawDays, "day")}\n` +
+      `Rollups      ${formatBytes(sizes.rollupBytes)}, kept for ${counted(rollupDays, "day")}\n` +
       `Unpacked     ${formatBytes(sizes.hotBytes)}\n` +
       `The rest     ${formatBytes(sizes.otherBytes)} of hosts, processes and events`,
   );
