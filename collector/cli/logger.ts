@@ -62,8 +62,19 @@ export function createLogger(config: LogConfig): Logger {
   return { debug: method("debug"), info: method("info"), warn: method("warn"), error: method("error") };
 }
 
+/** pino loads `node:assert`, which asks for `process.stderr`: in `run`, perhaps before that has been replaced. */
+function loadPino(): typeof import("pino") {
+  const original = Object.getOwnPropertyDescriptor(process, "stderr") as PropertyDescriptor;
+  replaceStderrStream();
+  try {
+    return require("pino");
+  } finally {
+    Object.defineProperty(process, "stderr", original);
+  }
+}
+
 function createPino({ logLevel, logFormat }: LogConfig): Logger {
-  const pino: typeof import("pino") = require("pino");
+  const pino = loadPino();
   const onTerminal = isTerminal();
   const asText = logFormat === "text" || (logFormat === "auto" && onTerminal);
   const coloured = onTerminal && !process.env.NO_COLOR && process.env.TERM !== "dumb";

@@ -58,6 +58,8 @@ async function recordLoudly(makeUnread: (directory: string) => Promise<Unread>, 
   const flags = ["--data-dir", directory, "--sink", sink, "--interval", "100ms", "--cpu-budget", "off"];
   const child = spawn(process.execPath, [...nodeFlags, BINARY, "run", "--database-url", writerUrl, ...flags], {
     stdio: ["ignore", "ignore", stderr],
+    // Its warning is the earliest that a line can be logged.
+    env: { PROCTRAIL_STRAY: "1" },
   });
   onTestFinished(() => void child.kill("SIGKILL"));
   const storedTicks = async () => (await db.query("SELECT FROM proctrail.host_samples")).length;
