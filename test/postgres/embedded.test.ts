@@ -52,8 +52,10 @@ async function waitForFreshTick(host: string) {
 }
 
 beforeAll(async () => {
-  const nothingYet = await runCli(["top", ...dataArguments]);
-  expect(nothingYet).toMatchObject({ code: 1, stderr: expect.stringContaining("Nothing has been recorded") });
+  for (const command of [["top"], ["maintain"], ["maintain", "--status"]]) {
+    const nothingYet = await runCli([...command, ...dataArguments]);
+    expect(nothingYet).toMatchObject({ code: 1, stderr: expect.stringContaining("Nothing has been recorded") });
+  }
   const results = await Promise.all([1, 2, 3].map(() => runCli(["migrate", ...dataArguments])));
   expect(results).toMatchObject(Array(3).fill({ code: 0, stderr: "" }));
 });

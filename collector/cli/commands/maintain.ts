@@ -87,11 +87,11 @@ export const command = defineCommand({
     if ([status, removedHost !== null, packAll || setsRetention].filter(Boolean).length > 1) {
       throw new UsageError("--status and --remove-host each stand alone", "Run one command for each.");
     }
-    const database = openDatabase(config, logger, "maintain");
+    const database = openDatabase(config, logger, setsRetention ? "configure" : "maintain");
     try {
       if (removedHost !== null) {
         if (!(await removeHost(database, removedHost))) {
-          throw new ProctrailError(`There is no host ${quote(removedHost)}`, "The view proctrail.hosts lists them.");
+          throw new ProctrailError(`There is no host ${quote(removedHost)}`, "`proctrail hosts` lists them.");
         }
         await print(`Removed ${quote(removedHost)}.`);
         return 0;

@@ -19,7 +19,9 @@ const PURPOSES = {
   record: { writes: true, role: "writer", create: true },
   /** The collector's own maintenance, which has no more rights than its recording. */
   upkeep: { writes: true, role: "writer", create: true },
-  maintain: { writes: true, role: "admin", create: true },
+  maintain: { writes: true, role: "admin", create: false },
+  /** Settings may be made before the first recording. */
+  configure: { writes: true, role: "admin", create: true },
   migrate: { writes: true, role: "admin", create: true },
   read: { writes: false, role: "reader", create: false },
   diagnose: { writes: false, role: "writer", create: false },

@@ -107,7 +107,7 @@ export async function startDelivery(config: Config, logger: Logger): Promise<Run
       const { host, port } = config.listen;
       server = await startHealthServer(host, port, { samplerProblem, deliveryProblem, metrics });
       sinks.push(metrics);
-      logger.info({ url: server.url }, `Serving /healthz, /readyz and /metrics at ${server.url}`);
+      logger.info({ url: server.url }, "Serving /healthz, /readyz and /metrics.");
     }
   } catch (error) {
     await Promise.allSettled(sinks.map((sink) => sink.close?.()));
