@@ -26,6 +26,11 @@ export type BeamProcessRow = ViewRow<typeof KEYED_SERIES.beamProcessSamples>;
 export type NumericColumn<Row> = { [Key in keyof Row]: Row[Key] extends number | null ? Key : never }[keyof Row] &
   string;
 
+/** The select list for some of a row's columns, or for all. The database unpacks only those that are asked for. */
+export function selectList(always: readonly string[], columns: readonly string[] | undefined): string {
+  return columns ? [...new Set([...always, ...columns])].join(", ") : "*";
+}
+
 export interface Window {
   readonly from: Date;
   readonly to: Date;

@@ -1,6 +1,14 @@
 import type { Queryable } from "../store/database.js";
 import type { Host } from "./hosts.js";
-import type { AppRow, BeamProcessRow, HostRow, ProcessRow, RuntimeRow, Window } from "./rows.js";
+import {
+  type AppRow,
+  type BeamProcessRow,
+  type HostRow,
+  type ProcessRow,
+  type RuntimeRow,
+  selectList,
+  type Window,
+} from "./rows.js";
 import type { Bucket } from "./timeline.js";
 
 export interface SeriesQuestion extends Window {
@@ -9,6 +17,7 @@ export interface SeriesQuestion extends Window {
   readonly stepS: number;
 }
 
+const BUCKET = ["ts", "step_s", "interval_s"];
 const ROUND_STEPS_S = [0.5, 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21_600, 86_400];
 
 /** Every sample if there are at most `maxPoints`, or else the finest round step that stays within them. */
@@ -36,25 +45,25 @@ export async function seriesAtStep(
   return { host, from, to, stepS: used && used.step_s !== askedS ? used.step_s : stepS };
 }
 
-export function hostSeries(database: Queryable, question: SeriesQuestion): Promise<(HostRow & Bucket)[]> {
-  return database.query("SELECT * FROM proctrail.host_series($1, $2, $3, $4) ORDER BY ts", parameters(question));
-}
-
-/** When the host was recorded at all. */
-export function recordedBuckets(database: Queryable, question: SeriesQuestion): Promise<Bucket[]> {
-  const sql = "SELECT ts, step_s, interval_s FROM proctrail.host_series($1, $2, $3, $4) ORDER BY ts";
+/** Here and below, `columns` are ours and never the user's. Without them, all come. */
+export function hostSeries<Column extends keyof HostRow>(
+  database: Queryable,
+  question: SeriesQuestion,
+  columns: readonly Column[],
+): Promise<(Pick<HostRow, Column> & Bucket)[]> {
+  const sql = `SELECT ${selectList(BUCKET, columns)} FROM proctrail.host_series($1, $2, $3, $4) ORDER BY ts`;
   return database.query(sql, parameters(question));
 }
 
-/** `columns` are ours, never the user's: asking for fewer spares the database from unpacking the rest. */
 export function appSeries<Column extends keyof AppRow = keyof AppRow>(
   database: Queryable,
   question: SeriesQuestion,
   apps: readonly string[],
   columns?: readonly Column[],
 ): Promise<(Pick<AppRow, Column | "app"> & Bucket)[]> {
+  const source = columns && question.stepS === 0 ? everySample("app") : "proctrail.app_series($1, $2, $3, $4)";
   return database.query(
-    `SELECT ${selection("app", columns)} FROM proctrail.app_series($1, $2, $3, $4) WHERE app = ANY ($5) ORDER BY ts`,
+    `SELECT ${selectList(["app", ...BUCKET], columns)} FROM ${source} WHERE app = ANY ($5) ORDER BY ts`,
     [...parameters(question), apps],
   );
 }
@@ -65,10 +74,12 @@ export function processSeries<Column extends keyof ProcessRow = keyof ProcessRow
   processIds: readonly number[],
   columns?: readonly Column[],
 ): Promise<(Pick<ProcessRow, Column | "process_id"> & Bucket)[]> {
+  const source =
+    columns && question.stepS === 0 ? everySample("process") : "proctrail.process_series($1, NULL, $2, $3, $4)";
   return database.query(
-    `SELECT ${selection("process_id", columns)} FROM proctrail.process_series($1, $5, $2, $3, $4)
-     WHERE process_id = ANY ($6) ORDER BY ts, process_id`,
-    [...parameters(question), processIds.length === 1 ? processIds[0] : null, processIds],
+    `SELECT ${selectList(["process_id", ...BUCKET], columns)} FROM ${source}
+     WHERE process_id = ANY ($5) ORDER BY ts, process_id`,
+    [...parameters(question), processIds],
   );
 }
 
@@ -76,13 +87,13 @@ export function processSeries<Column extends keyof ProcessRow = keyof ProcessRow
 export function runtimeSeries(
   database: Queryable,
   question: SeriesQuestion,
-  processIds: readonly number[],
+  processId: number,
   metrics: readonly string[] | null,
 ): Promise<(RuntimeRow & Bucket)[]> {
   return database.query(
     `SELECT * FROM proctrail.runtime_series($1, $5, $2, $3, $4)
-     WHERE process_id = ANY ($6) AND ($7::text[] IS NULL OR metric = ANY ($7)) ORDER BY ts, metric, label`,
-    [...parameters(question), processIds.length === 1 ? processIds[0] : null, processIds, metrics],
+     WHERE $6::text[] IS NULL OR metric = ANY ($6) ORDER BY ts, metric, label`,
+    [...parameters(question), processId, metrics],
   );
 }
 
@@ -104,6 +115,7 @@ function parameters({ host, from, to, stepS }: SeriesQuestion): unknown[] {
   return [host, from, to, stepS];
 }
 
-function selection(key: string, columns: readonly string[] | undefined): string {
-  return columns ? [key, "ts", "step_s", "interval_s", ...columns].join(", ") : "*";
+/** What a series function gives for a step of 0, without the cost of planning rollups and of merging groups of one. */
+function everySample(series: "app" | "process"): string {
+  return `(SELECT *, $4::float8 AS step_s FROM proctrail.${series}_samples WHERE host = $1 AND ts >= $2 AND ts <= $3) s`;
 }

@@ -1,5 +1,13 @@
 import type { Queryable } from "../store/database.js";
-import type { AppRow, BeamProcessRow, HostRow, Period, ProcessRow, RuntimeRow } from "./rows.js";
+import {
+  type AppRow,
+  type BeamProcessRow,
+  type HostRow,
+  type Period,
+  type ProcessRow,
+  type RuntimeRow,
+  selectList,
+} from "./rows.js";
 
 export const RANKINGS = ["cpu", "memory", "growth", "io", "backlog", "fds"] as const;
 export type Ranking = (typeof RANKINGS)[number];
@@ -22,14 +30,23 @@ export interface TopProcess extends ProcessRow, Named {
   readonly command: string | null;
 }
 
-export function topProcesses(database: Queryable, question: TopQuestion, app: string | null): Promise<TopProcess[]> {
-  const { host, from, to, by, limit } = question;
-  const sql = "SELECT * FROM proctrail.top_processes($1, $2, $3, $4, $5, $6) ORDER BY rank";
+/** Without `columns`, all of them. */
+export function topProcesses<Column extends keyof TopProcess>(
+  database: Queryable,
+  { host, from, to, by, limit }: TopQuestion,
+  app: string | null,
+  columns?: readonly Column[],
+): Promise<Pick<TopProcess, Column | "process_id">[]> {
+  const sql = `SELECT ${selectList(["process_id"], columns)} FROM proctrail.top_processes($1, $2, $3, $4, $5, $6) ORDER BY rank`;
   return database.query(sql, [host, from, to, by, limit, app]);
 }
 
-export function topApps(database: Queryable, { host, from, to, by, limit }: TopQuestion): Promise<AppRow[]> {
-  const sql = "SELECT * FROM proctrail.top_apps($1, $2, $3, $4, $5) ORDER BY rank";
+export function topApps<Column extends keyof AppRow = keyof AppRow>(
+  database: Queryable,
+  { host, from, to, by, limit }: TopQuestion,
+  columns?: readonly Column[],
+): Promise<Pick<AppRow, Column | "app">[]> {
+  const sql = `SELECT ${selectList(["app"], columns)} FROM proctrail.top_apps($1, $2, $3, $4, $5) ORDER BY rank`;
   return database.query(sql, [host, from, to, by, limit]);
 }
 
@@ -43,9 +60,28 @@ export function topBeamProcesses(
   return database.query(sql, [host, processId, from, to, by, limit]);
 }
 
+const SUMMARY_COLUMNS = [
+  "ts",
+  "interval_s",
+  "cpu_cores",
+  "cpu_count",
+  "unattributed_cpu_cores",
+  "memory_used_bytes",
+  "memory_total_bytes",
+  "load1",
+  "process_count",
+] as const;
+
+export type HostSummary = Pick<HostRow, (typeof SUMMARY_COLUMNS)[number]>;
+
 /** Null when nothing was recorded in the period. */
-export async function hostSummary(database: Queryable, host: string, { from, to }: Period): Promise<HostRow | null> {
-  const [row] = await database.query<HostRow>("SELECT * FROM proctrail.host_summary($1, $2, $3)", [host, from, to]);
+export async function hostSummary(
+  database: Queryable,
+  host: string,
+  { from, to }: Period,
+): Promise<HostSummary | null> {
+  const sql = `SELECT ${SUMMARY_COLUMNS.join(", ")} FROM proctrail.host_summary($1, $2, $3)`;
+  const [row] = await database.query<HostSummary>(sql, [host, from, to]);
   return row ?? null;
 }
 

@@ -12,11 +12,9 @@ const MAX_ERLANG_PROCESSES = 5;
 
 const COLUMNS = [
   "cpu_cores",
-  "peak_cpu_cores",
   "child_cpu_cores",
   "wait_cpu_cores",
   "rss_bytes",
-  "peak_rss_bytes",
   "swap_bytes",
   "growth_bytes_per_s",
   "read_bytes_per_s",
@@ -24,19 +22,22 @@ const COLUMNS = [
   "tcp_received_bytes_per_s",
   "tcp_sent_bytes_per_s",
   "backlog_bytes",
-  "peak_backlog_bytes",
   "fd_count",
   "thread_count",
 ] as const;
+const PEAK_COLUMNS = ["peak_cpu_cores", "peak_rss_bytes", "peak_backlog_bytes"] as const;
 
 export async function gatherProcesses(
   database: Queryable,
   series: SeriesQuestion,
   grid: Grid,
   processIds: readonly number[],
+  withPeaks: boolean,
 ): Promise<ReportProcess[]> {
+  if (processIds.length === 0) return [];
+  const columns = withPeaks ? [...COLUMNS, ...PEAK_COLUMNS] : COLUMNS;
   const processes = await processesById(database, series.host, processIds);
-  const samples = groupRows(await processSeries(database, series, processIds, COLUMNS), (row) => row.process_id);
+  const samples = groupRows(await processSeries(database, series, processIds, columns), (row) => row.process_id);
   const gathered: ReportProcess[] = [];
   for (const process of processes) {
     gathered.push({
@@ -50,7 +51,7 @@ export async function gatherProcesses(
       containerId: process.container_id,
       startedS: process.started_at && process.started_at.getTime() / 1000,
       endedS: process.end_is_estimated ? null : process.ended_at && process.ended_at.getTime() / 1000,
-      tracks: grid.tracks(samples.get(process.process_id) ?? [], COLUMNS),
+      tracks: grid.tracks(samples.get(process.process_id) ?? [], columns),
       runtime: process.runtime ? await runtimeTracks(database, series, grid, process) : [],
       functions: process.runtime === "node" ? await functionTop(database, series, process) : [],
       erlang: process.runtime === "beam" ? await erlangTop(database, series, process) : [],
@@ -65,7 +66,7 @@ async function runtimeTracks(
   grid: Grid,
   { process_id }: Process,
 ): Promise<ReportProcess["runtime"]> {
-  const rows = await runtimeSeries(database, series, [process_id], HEADLINE_METRICS);
+  const rows = await runtimeSeries(database, series, process_id, HEADLINE_METRICS);
   return [...groupRows(rows, ({ metric, label }) => `${metric} ${label}`).values()].flatMap((ofLabel) => {
     const [first, track] = [ofLabel[0], grid.track(ofLabel, (row) => row.value)];
     return first && track ? [{ metric: first.metric, label: first.label, track }] : [];

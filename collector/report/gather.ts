@@ -3,13 +3,12 @@ import { type EventRow, listEvents, ROUTINE_KINDS } from "../query/events.js";
 import type { Explanation } from "../query/explain/explanation.js";
 import type { Host } from "../query/hosts.js";
 import type { HostRow, Queryable, Window } from "../query/rows.js";
-import { appSeries, hostSeries, planSeries } from "../query/series.js";
+import { appSeries, hostSeries, planSeries, type SeriesQuestion } from "../query/series.js";
 import { groupRows } from "../query/timeline.js";
-import { topApps, topProcesses } from "../query/tops.js";
-import type { Report, ReportEvent } from "./data.js";
+import type { Report, ReportApp, ReportEvent } from "./data.js";
 import { gatherProcesses } from "./gather-processes.js";
 import { Grid } from "./grid.js";
-import { notableApps, notableProcessIds } from "./notable.js";
+import { findNotable } from "./notable.js";
 
 const MAX_POINTS = 2000;
 const MAX_EVENTS = 500;
@@ -29,39 +28,40 @@ const HOST_COLUMNS = [
   "load1",
   "process_count",
 ] as const;
+const FACT_COLUMNS = ["cpu_count", "cgroup_quota_cores", "memory_total_bytes", "cgroup_memory_limit_bytes"] as const;
 const APP_COLUMNS = ["cpu_cores", "memory_bytes", "read_bytes_per_s", "write_bytes_per_s", "backlog_bytes"] as const;
 
 export interface ReportRequest extends Window {
   readonly host: Host;
-  readonly explanation: Explanation;
+  /** Asked for last, so that it can be worked out meanwhile. */
+  explanation(): Promise<Explanation>;
   readonly title: string;
   readonly version: string;
   readonly withCommands: boolean;
 }
 
 export async function gatherReport(database: Queryable, request: ReportRequest): Promise<Report> {
-  const { host, from, to, explanation } = request;
+  const { host, from, to } = request;
   const series = await planSeries(database, host, request, MAX_POINTS);
-  const hostRows = await hostSeries(database, series);
+  const hostRows = await hostSeries(database, series, [...HOST_COLUMNS, ...FACT_COLUMNS, "peak_cpu_cores"]);
   const grid = new Grid(hostRows, to);
-  const everything = { host: host.host, from, to, by: "cpu", limit: null } as const;
-  const recordedProcesses = await topProcesses(database, everything, null);
+  // A single sample is its own peak, and would be unpacked twice. Samples are merged in steps, and in an outage.
+  const withPeaks = series.stepS > 0 || hostRows.some((row) => row.peak_cpu_cores !== row.cpu_cores);
   const found = await listEvents(database, { ...series, limit: MAX_EVENTS });
   const events = found.events.map(reportEvent);
 
+  const notable = await findNotable(database, series);
+  const alarmed = distinct(events.filter(({ tone }) => tone === "alarm").map(({ processId }) => processId));
+  const processIds = distinct([...alarmed.slice(0, MAX_ALARMED_PROCESSES), ...notable.processIds]);
+  const processes = await gatherProcesses(database, series, grid, processIds, withPeaks);
+  const apps = await gatherApps(database, series, grid, notable.apps);
+
+  const explanation = await request.explanation();
   const suspects = explanation.findings.flatMap((finding) => [finding, ...finding.contributors]);
-  const alarmed = new Set(events.filter(({ tone }) => tone === "alarm").map(({ processId }) => processId));
-  const processIds = distinct([
-    ...suspects.map((suspect) => suspect.process_id),
-    ...[...alarmed].slice(0, MAX_ALARMED_PROCESSES),
-    ...notableProcessIds(recordedProcesses),
-  ]);
-  const processes = await gatherProcesses(database, series, grid, processIds);
-  const apps = distinct([
-    ...suspects.map((suspect) => suspect.app),
-    ...notableApps(await topApps(database, everything)),
-  ]);
-  const appRows = groupRows(await appSeries(database, series, apps, APP_COLUMNS), (row) => row.app);
+  const moreIds = distinct(suspects.map((suspect) => suspect.process_id)).filter((id) => !processIds.includes(id));
+  const moreApps = distinct(suspects.map((suspect) => suspect.app)).filter((app) => !notable.apps.includes(app));
+  processes.push(...(await gatherProcesses(database, series, grid, moreIds, withPeaks)));
+  apps.push(...(await gatherApps(database, series, grid, moreApps)));
 
   return {
     title: request.title,
@@ -84,19 +84,30 @@ export async function gatherReport(database: Queryable, request: ReportRequest):
       toS: ts.getTime() / 1000,
     })),
     hostTracks: grid.tracks(hostRows, HOST_COLUMNS),
-    apps: [...appRows].map(([name, rows]) => ({ name, tracks: grid.tracks(rows, APP_COLUMNS) })),
+    apps,
     processes: request.withCommands ? processes : processes.map((process) => ({ ...process, command: null })),
-    recordedProcessCount: recordedProcesses.length,
+    recordedProcessCount: notable.recordedProcessCount,
     events,
     eventCount: found.totalCount,
   };
+}
+
+async function gatherApps(
+  database: Queryable,
+  series: SeriesQuestion,
+  grid: Grid,
+  apps: readonly string[],
+): Promise<ReportApp[]> {
+  if (apps.length === 0) return [];
+  const rowsByApp = groupRows(await appSeries(database, series, apps, APP_COLUMNS), (row) => row.app);
+  return [...rowsByApp].map(([name, rows]) => ({ name, tracks: grid.tracks(rows, APP_COLUMNS) }));
 }
 
 function distinct<Value>(values: readonly (Value | null)[]): Value[] {
   return [...new Set(values.filter((value) => value !== null))];
 }
 
-function factsOf(host: Host, last: HostRow | undefined): string[] {
+function factsOf(host: Host, last: Pick<HostRow, (typeof FACT_COLUMNS)[number]> | undefined): string[] {
   return distinct([
     host.platform,
     last?.cpu_count ? `${last.cpu_count} ${last.cpu_count === 1 ? "CPU" : "CPUs"}` : null,

@@ -6,7 +6,8 @@ export class Grid {
   readonly times: number[] = [];
   readonly recordedS: (number | null)[] = [];
   readonly gaps: Span[] = [];
-  readonly #indexByTs = new Map<number, number>();
+  /** The `ts` of each of the host's rows, and its place among the times. */
+  readonly #places: { tsMs: number; index: number }[] = [];
 
   /** The last step may be under way, so no time lies after `end`. */
   constructor(hostRows: readonly Bucket[], end: Date) {
@@ -19,7 +20,7 @@ export class Grid {
         this.times.push((gap.fromS + gap.toS) / 2);
         this.recordedS.push(null);
       }
-      this.#indexByTs.set(row.ts.getTime(), this.times.length);
+      this.#places.push({ tsMs: row.ts.getTime(), index: this.times.length });
       this.times.push(Math.min(endMs, Math.max(end.getTime(), row.ts.getTime() + 1)) / 1000);
       this.recordedS.push(row.interval_s);
     });
@@ -27,28 +28,54 @@ export class Grid {
 
   /** `rows` must be in order. Null when none has a value. */
   track<Row extends Bucket>(rows: readonly Row[], pick: (row: Row) => number | null): Track | null {
-    let start: number | undefined;
-    const values: (number | null)[] = [];
-    for (const row of rows) {
-      const [index, value] = [this.#indexByTs.get(row.ts.getTime()), pick(row)];
-      if (index === undefined || value === null) continue;
-      start ??= index;
-      while (values.length < index - start) values.push(null);
-      // The digits beyond these are noise from averaging, and would double the file.
-      values.push(Number.isInteger(value) ? value : Number(value.toPrecision(5)));
-    }
-    return start === undefined ? null : { start, values };
+    return trackOf(this.#place(rows), pick);
   }
 
   /** A peak that never exceeds its measure is left out, and the page falls back on the measure. */
   tracks<Name extends string>(rows: readonly (Bucket & Record<Name, number | null>)[], names: readonly Name[]): Tracks {
     const isRedundant = (name: Name): boolean =>
       name.startsWith("peak_") && rows.every((row) => row[name] === row[name.slice("peak_".length) as Name]);
+    const placed = this.#place(rows);
     return Object.fromEntries(
       names.flatMap((name) => {
-        const track = isRedundant(name) ? null : this.track(rows, (row) => row[name]);
+        const track = isRedundant(name) ? null : trackOf(placed, (row) => row[name]);
         return track ? [[name, track]] : [];
       }),
     );
   }
+
+  /** The averages of processes are wider than the host's. Each stands for every step of the host that it covers. */
+  #place<Row extends Bucket>(rows: readonly Row[]): Placed<Row>[] {
+    const placed: Placed<Row>[] = [];
+    let next = 0;
+    for (const { tsMs, index } of this.#places) {
+      while ((rows[next]?.ts.getTime() ?? Number.POSITIVE_INFINITY) <= tsMs) next++;
+      const row = rows[next - 1];
+      if (row && covers(row, tsMs)) placed.push({ index, row });
+    }
+    return placed;
+  }
+}
+
+interface Placed<Row> {
+  readonly index: number;
+  readonly row: Row;
+}
+
+function covers({ ts, step_s }: Bucket, tsMs: number): boolean {
+  return tsMs === ts.getTime() || tsMs < ts.getTime() + step_s * 1000;
+}
+
+function trackOf<Row>(placed: readonly Placed<Row>[], pick: (row: Row) => number | null): Track | null {
+  let start: number | undefined;
+  const values: (number | null)[] = [];
+  for (const { index, row } of placed) {
+    const value = pick(row);
+    if (value === null) continue;
+    start ??= index;
+    while (values.length < index - start) values.push(null);
+    // The digits beyond these are noise from averaging, and would double the file.
+    values.push(Number.isInteger(value) ? value : Number(value.toPrecision(5)));
+  }
+  return start === undefined ? null : { start, values };
 }

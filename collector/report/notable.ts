@@ -1,11 +1,23 @@
-import type { AppRow, ProcessRow } from "../query/rows.js";
+import type { Queryable } from "../query/rows.js";
+import { type TopQuestion, topApps, topProcesses } from "../query/tops.js";
 
-type Score<Row> = (row: Row) => number | null;
+const COLUMNS = ["cpu_cores", "peak_cpu_cores", "read_bytes_per_s", "write_bytes_per_s"] as const;
+const APP_COLUMNS = [...COLUMNS, "peak_memory_bytes", "backlog_bytes"] as const;
+const PROCESS_COLUMNS = [
+  ...COLUMNS,
+  "child_cpu_cores",
+  "peak_rss_bytes",
+  "growth_bytes_per_s",
+  "peak_backlog_bytes",
+  "fd_count",
+] as const;
 
-const diskBytesPerS: Score<AppRow | ProcessRow> = (row) => (row.read_bytes_per_s ?? 0) + (row.write_bytes_per_s ?? 0);
+type Score<Columns extends readonly string[]> = (row: Record<Columns[number], number | null>) => number | null;
+
+const diskBytesPerS: Score<typeof COLUMNS> = (row) => (row.read_bytes_per_s ?? 0) + (row.write_bytes_per_s ?? 0);
 
 // Peaks count beside means, since a short spike is what many reports are about.
-const PROCESS_LEADERS: readonly [count: number, score: Score<ProcessRow>][] = [
+const PROCESS_LEADERS: readonly [count: number, score: Score<typeof PROCESS_COLUMNS>][] = [
   [20, (row) => (row.cpu_cores ?? 0) + (row.child_cpu_cores ?? 0)],
   [10, (row) => row.peak_cpu_cores],
   [12, (row) => row.peak_rss_bytes],
@@ -15,7 +27,7 @@ const PROCESS_LEADERS: readonly [count: number, score: Score<ProcessRow>][] = [
   [5, (row) => row.fd_count],
 ];
 
-const APP_LEADERS: readonly [count: number, score: Score<AppRow>][] = [
+const APP_LEADERS: readonly [count: number, score: Score<typeof APP_COLUMNS>][] = [
   [10, (row) => row.cpu_cores],
   [8, (row) => row.peak_cpu_cores],
   [10, (row) => row.peak_memory_bytes],
@@ -24,15 +36,24 @@ const APP_LEADERS: readonly [count: number, score: Score<AppRow>][] = [
 ];
 
 /** A file cannot hold every process of a long day, so it holds the leaders of each category. */
-export function notableProcessIds(rows: readonly ProcessRow[]): number[] {
-  return leaders(rows, PROCESS_LEADERS).map((row) => row.process_id);
+export async function findNotable(
+  database: Queryable,
+  { host, from, to }: Pick<TopQuestion, "host" | "from" | "to">,
+): Promise<{ processIds: number[]; apps: string[]; recordedProcessCount: number }> {
+  const everything = { host, from, to, by: "cpu", limit: null } as const;
+  const processes = await topProcesses(database, everything, null, PROCESS_COLUMNS);
+  const apps = await topApps(database, everything, APP_COLUMNS);
+  return {
+    processIds: leaders(processes, PROCESS_LEADERS).map((row) => row.process_id),
+    apps: leaders(apps, APP_LEADERS).map((row) => row.app),
+    recordedProcessCount: processes.length,
+  };
 }
 
-export function notableApps(rows: readonly AppRow[]): string[] {
-  return leaders(rows, APP_LEADERS).map((row) => row.app);
-}
-
-function leaders<Row>(rows: readonly Row[], categories: readonly [count: number, score: Score<Row>][]): Row[] {
+function leaders<Row>(
+  rows: readonly Row[],
+  categories: readonly [count: number, score: (row: Row) => number | null][],
+): Row[] {
   const chosen = categories.flatMap(([count, score]) =>
     rows
       .filter((row) => (score(row) ?? 0) > 0)

@@ -49,3 +49,13 @@ test("a report's tracks line up with the host's times across a gap", () => {
   ]);
   expect(grid.track(rows.slice(1), (row) => row.value)).toEqual({ start: 1, values: [20, null, 30] });
 });
+
+test("a process's ten-minute average fills both of the host's steps that it covers", () => {
+  const step = (startS: number, step_s: number, value = 1) => ({ ...sample(startS, step_s, value), step_s });
+  const grid = new Grid(
+    [300, 600, 900, 1200, 1500, 1800].map((startS) => step(startS, 300)),
+    new Date(2_100_000),
+  );
+  const track = grid.track([step(0, 600, 10), step(600, 600, 20), step(1800, 600, 30)], (row) => row.value);
+  expect(track).toEqual({ start: 0, values: [10, 20, 20, null, null, 30] });
+});

@@ -4,9 +4,11 @@ import { delimiter, join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { type Browser, chromium, type Page } from "playwright-core";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
+import { TickWriter } from "../../collector/store/tick-writer.js";
 import { dayOf, MARKUP_NAME, record } from "../cli/recording.js";
 import { runCli } from "../support/cli.js";
-import { createTestDatabase, type TestDatabase } from "../support/postgres.js";
+import { createTestDatabase, type TestDatabase, testDatabase } from "../support/postgres.js";
+import * as make from "../support/ticks.js";
 
 const DAY = dayOf(1);
 const TITLE = "Outage </title><img src=y>";
@@ -44,6 +46,33 @@ describe("the command", () => {
     expect(html).toContain("orders");
     expect(html).not.toMatch(/--port 8080|alert\(1\)/);
     expect(readFileSync(join(directory, "all.html"), "utf8")).toContain("--port 8080");
+  });
+
+  const dataOf = async (...args: string[]) =>
+    JSON.parse(
+      /id="data" type="application\/json">(.*?)<\/script>/s.exec((await report(...args, "-o", "-")).stdout)![1],
+    );
+
+  test("explains the whole of a typed minute, as `explain` does", async () => {
+    const findings = async (at: string) => JSON.stringify((await dataOf("--at", `${DAY} ${at}`)).findings);
+    expect(await findings("03:12")).toContain("pid 100) went from 0.10 to 1.50 cores");
+    expect(await findings("03:12:00")).not.toContain("pid 100");
+  });
+
+  test("keeps the peaks of samples that were merged in an outage", async () => {
+    const { db, readerUrl } = await testDatabase();
+    const cpu = { cpuCores: 0.2, peakCpuCores: 1.9 };
+    await new TickWriter(db).write([
+      make.makeTick({
+        tsMs: Date.parse(`${DAY}T03:00Z`),
+        intervalS: 60,
+        hostSample: make.hostSample(cpu),
+        processes: [make.processInfo({ processId: 7 })],
+        processSamples: [make.processSample({ processId: 7, ...cpu })],
+      }),
+    ]);
+    const [{ tracks }] = (await dataOf("--database-url", readerUrl)).processes;
+    expect(tracks).toMatchObject({ cpu_cores: { values: [0.2] }, peak_cpu_cores: { values: [1.9] } });
   });
 
   test("fails, and writes nothing, without samples or a place for the file", async () => {

@@ -1,27 +1,38 @@
-import type { Host } from "../../query/hosts.js";
 import type { AppRow, NumericColumn } from "../../query/rows.js";
 import { appSeries } from "../../query/series.js";
-import { groupRows } from "../../query/timeline.js";
-import { type Ranking, topApps } from "../../query/tops.js";
-import type { Queryable } from "../../store/database.js";
+import { topApps } from "../../query/tops.js";
 import { defineCommand } from "../command.js";
 import { DATABASE_OPTIONS } from "../options/database.js";
-import { renderTable } from "../output/table.js";
 import { dim, wrap } from "../output/terminal.js";
-import { type RecordedPeriod, recordedPeriod } from "../read/period.js";
-import { BY_FLAG, heading, LIMIT_FLAG, type Ranked, rankableColumns, rowLimit, trendColumns } from "../read/ranking.js";
-import { answer, hostOf, JSON_FLAG } from "../read/session.js";
+import { JSON_FLAG, LIMIT_FLAG, rowLimit } from "../read/flags.js";
+import { recordedPeriod } from "../read/period.js";
+import { BY_FLAG, type RankedTable, rankedAnswer } from "../read/ranking.js";
+import { answer, hostOf } from "../read/session.js";
 import { resolveWhen, TIME_FLAGS } from "../time/when.js";
 
-type Name = NumericColumn<AppRow>;
-
-const RANKED: Record<Ranking, Ranked<Name>> = {
-  cpu: { names: ["cpu_cores"], unit: "cores", peak: "peak_cpu_cores" },
-  memory: { names: ["memory_bytes"], unit: "bytes", peak: "peak_memory_bytes" },
-  growth: { names: ["growth_bytes_per_s"], unit: "bytesPerS" },
-  io: { names: ["write_bytes_per_s", "read_bytes_per_s"], unit: "bytesPerS" },
-  backlog: { names: ["backlog_bytes"], unit: "bytes" },
-  fds: { names: ["fd_count"], unit: "count" },
+const TABLE: RankedTable<AppRow, "app", NumericColumn<AppRow>> = {
+  key: "app",
+  rankings: {
+    cpu: { names: ["cpu_cores"], unit: "cores", peak: "peak_cpu_cores" },
+    memory: { names: ["memory_bytes"], unit: "bytes", peak: "peak_memory_bytes" },
+    growth: { names: ["growth_bytes_per_s"], unit: "bytesPerS" },
+    io: { names: ["write_bytes_per_s", "read_bytes_per_s"], unit: "bytesPerS" },
+    backlog: { names: ["backlog_bytes"], unit: "bytes" },
+    fds: { names: ["fd_count"], unit: "count" },
+  },
+  measures: [
+    ["CORES", "cpu_cores", "cores", 0],
+    ["MEMORY", "memory_bytes", "bytes", 1],
+    ["GROWTH", "growth_bytes_per_s", "bytesPerS", 7],
+    ["READ", "read_bytes_per_s", "bytesPerS", 6],
+    ["WRITE", "write_bytes_per_s", "bytesPerS", 5],
+    ["BACKLOG", "backlog_bytes", "bytes", 8],
+    ["FDS", "fd_count", "count", 9],
+    ["PROCS", "process_count", "count", 4],
+    ["THREADS", "thread_count", "count", 10],
+  ],
+  layOut: (figures) => [{ header: "APP", cell: (row) => row.app, minWidth: 20 }, ...figures],
+  series: appSeries,
 };
 
 export const command = defineCommand({
@@ -35,43 +46,10 @@ export const command = defineCommand({
       const host = await hostOf(invocation, database);
       const period = await recordedPeriod(database, host, when);
       const rows = await topApps(database, { ...period, host: host.host, by: flags.by, limit: rowLimit(flags) });
-      return { rows, notes: period.notes, render: () => render(database, host, period, rows, flags.by) };
+      const ranked = rankedAnswer({ database, host, period, by: flags.by }, TABLE, rows);
+      const rest = period.summary.unattributed_cpu_cores ?? 0;
+      const footer = rest >= 0.001 ? `\n\n${dim(wrap(`${rest.toFixed(3)} cores belong to no visible process.`))}` : "";
+      return { ...ranked, render: async () => (await ranked.render()) + footer };
     });
   },
 });
-
-async function render(
-  database: Queryable,
-  host: Host,
-  period: RecordedPeriod,
-  rows: readonly AppRow[],
-  by: Ranking,
-): Promise<string> {
-  const { names } = RANKED[by];
-  const trend = await trendColumns<AppRow, Name>(database, host, period, RANKED[by], async (question) => {
-    const keys = rows.map((row) => row.app);
-    const series = groupRows(await appSeries(database, question, keys, names), (point) => point.app);
-    return (row) => series.get(row.app);
-  });
-  const table = await renderTable<AppRow>(
-    [
-      { header: "APP", cell: (row) => row.app, minWidth: 20 },
-      ...rankableColumns<AppRow>(rows, names, [
-        ["CORES", "cpu_cores", "cores", 0],
-        ["MEMORY", "memory_bytes", "bytes", 1],
-        ["GROWTH", "growth_bytes_per_s", "bytesPerS", 7],
-        ["READ", "read_bytes_per_s", "bytesPerS", 6],
-        ["WRITE", "write_bytes_per_s", "bytesPerS", 5],
-        ["BACKLOG", "backlog_bytes", "bytes", 8],
-        ["FDS", "fd_count", "count", 9],
-        ["PROCS", "process_count", "count", 4],
-        ["THREADS", "thread_count", "count", 10],
-      ]),
-      ...trend,
-    ],
-    rows,
-  );
-  const rest = period.summary.unattributed_cpu_cores ?? 0;
-  const footer = rest >= 0.001 ? `\n\n${dim(wrap(`${rest.toFixed(3)} cores belong to no visible process.`))}` : "";
-  return `${heading(period)}\n${table}${footer}`;
-}

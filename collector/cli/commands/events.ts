@@ -8,9 +8,10 @@ import { DATABASE_OPTIONS } from "../options/database.js";
 import { bold, wrap } from "../output/terminal.js";
 import { matchingProcesses, noSuchProcess } from "../read/choose-process.js";
 import { renderEvents } from "../read/event-list.js";
-import { HOUR_MS, windowOf } from "../read/period.js";
-import { answer, hostOf, JSON_FLAG } from "../read/session.js";
-import { formatRange } from "../time/wall-clock.js";
+import { JSON_FLAG } from "../read/flags.js";
+import { windowOf } from "../read/period.js";
+import { answer, hostOf } from "../read/session.js";
+import { formatRange, HOUR_MS } from "../time/wall-clock.js";
 import { resolveWhen, TIME_FLAGS } from "../time/when.js";
 
 export const command = defineCommand({

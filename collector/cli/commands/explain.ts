@@ -8,12 +8,12 @@ import { duration } from "../config/quantities.js";
 import { DATABASE_OPTIONS } from "../options/database.js";
 import { bold, dim, wrap } from "../output/terminal.js";
 import { renderEvents } from "../read/event-list.js";
+import { JSON_FLAG } from "../read/flags.js";
 import { noSamples } from "../read/period.js";
-import { answer, hostOf, JSON_FLAG } from "../read/session.js";
-import { formatRange, formatTime, formatZonedTime } from "../time/wall-clock.js";
-import { resolveWhen, TIME_FLAGS, type When } from "../time/when.js";
+import { answer, hostOf } from "../read/session.js";
+import { formatRange, formatTime, formatZonedTime, MINUTE_MS } from "../time/wall-clock.js";
+import { momentOf, resolveWhen, TIME_FLAGS, type When } from "../time/when.js";
 
-const MINUTE_MS = 60_000;
 const DEFAULT_WINDOW_MS = 15 * MINUTE_MS;
 const INDENT = "   ";
 
@@ -44,12 +44,8 @@ export const command = defineCommand({
   },
 });
 
-/** Whoever types `03:12` means that minute, and not its first instant. */
 function timeInQuestion({ at, from, to }: When, typedAt: string | null, host: Host): { from: Date; to: Date } {
-  if (at) {
-    const isMinute = at.getTime() % MINUTE_MS === 0 && !/\d:\d\d:\d\d|\d{6}/.test(typedAt ?? "");
-    return { from: at, to: isMinute ? new Date(at.getTime() + MINUTE_MS - 1) : at };
-  }
+  if (at) return momentOf(at, typedAt);
   if (from) return { from, to: to ?? new Date(Math.max(from.getTime(), host.last_seen_at.getTime())) };
   return to
     ? { from: new Date(to.getTime() - DEFAULT_WINDOW_MS), to }
@@ -68,9 +64,7 @@ function render(explanation: Explanation): string {
     `${bold(wrap(`${host}, ${describeTime(explanation)}`))}\n${wrap(summary)}`,
     ...findings.map((finding) => renderFinding(finding, explanation, clock)),
   ];
-  if (events.length > 0)
-    blocks.push(`Events nearby:
-${renderEvents(events)}`);
+  if (events.length > 0) blocks.push(`Events nearby:\n${renderEvents(events)}`);
   return blocks.join("\n\n");
 }
 

@@ -6,9 +6,10 @@ import { DATABASE_OPTIONS } from "../options/database.js";
 import { renderTable } from "../output/table.js";
 import { bold, wrap } from "../output/terminal.js";
 import { describeProcess } from "../read/choose-process.js";
+import { JSON_FLAG, LIMIT_FLAG, rowLimit } from "../read/flags.js";
+import { measureColumn } from "../read/measure-column.js";
 import { PROBED_OPERAND, probedScope } from "../read/probed.js";
-import { LIMIT_FLAG, measureColumn, rowLimit } from "../read/ranking.js";
-import { answer, hostOf, JSON_FLAG } from "../read/session.js";
+import { answer, hostOf } from "../read/session.js";
 import { resolveWhen, TIME_FLAGS } from "../time/when.js";
 
 const HEADERS: Readonly<Record<string, [share: string, label: string]>> = {

@@ -13,6 +13,7 @@ import { duration } from "../config/quantities.js";
 import { quote, text, toggle } from "../config/values.js";
 import { DATABASE_OPTIONS } from "../options/database.js";
 import { alternatives, describeProcess, isPid, matchingProcesses, noSuchProcess } from "../read/choose-process.js";
+import { JSON_FLAG } from "../read/flags.js";
 import {
   appHistory,
   erlangHistory,
@@ -21,9 +22,9 @@ import {
   processHistory,
   runtimeHistory,
 } from "../read/history.js";
-import { HOUR_MS, noSamples, windowOf, withinHistory } from "../read/period.js";
-import { type Answer, answer, hostOf, JSON_FLAG } from "../read/session.js";
-import { formatRange } from "../time/wall-clock.js";
+import { noSamples, windowOf, withinHistory } from "../read/period.js";
+import { type Answer, answer, hostOf } from "../read/session.js";
+import { formatRange, HOUR_MS } from "../time/wall-clock.js";
 import { resolveWhen, TIME_FLAGS, type When } from "../time/when.js";
 
 const MAX_POINTS = 2000;

@@ -4,7 +4,8 @@ import { defineCommand } from "../command.js";
 import { DATABASE_OPTIONS } from "../options/database.js";
 import { type Column, renderTable } from "../output/table.js";
 import { recordedHosts } from "../read/choose-host.js";
-import { answer, hostOf, JSON_FLAG } from "../read/session.js";
+import { JSON_FLAG } from "../read/flags.js";
+import { answer, hostOf } from "../read/session.js";
 import { formatTime } from "../time/wall-clock.js";
 
 const age = (time: Date): string => formatDuration(Math.max(1, Math.round((Date.now() - time.getTime()) / 1000)));

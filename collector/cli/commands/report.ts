@@ -12,10 +12,10 @@ import { option, optional } from "../config/option.js";
 import { text, toggle } from "../config/values.js";
 import { DATABASE_OPTIONS } from "../options/database.js";
 import { print, printJson } from "../output/print.js";
-import { HOUR_MS, noSamples, windowOf, withinHistory } from "../read/period.js";
-import { hostOf, withDatabase } from "../read/session.js";
-import { formatRange, formatTime } from "../time/wall-clock.js";
-import { resolveWhen, TIME_FLAGS } from "../time/when.js";
+import { noSamples, windowOf, withinHistory } from "../read/period.js";
+import { hostOf, meanwhile, withDatabase } from "../read/session.js";
+import { formatRange, formatTime, HOUR_MS } from "../time/wall-clock.js";
+import { momentOf, resolveWhen, TIME_FLAGS } from "../time/when.js";
 import { packageVersion } from "../version.js";
 
 export const command = defineCommand({
@@ -46,14 +46,11 @@ export const command = defineCommand({
       const host = await hostOf(invocation, database);
       const window = withinHistory(windowOf(when, host.last_seen_at, HOUR_MS), host);
       if (!(await hostSummary(database, host.host, window))) throw await noSamples(database, host, window);
+      const focus = when.at ? momentOf(when.at, flags.at) : window;
       return gatherReport(database, {
         ...window,
         host,
-        explanation: await explain(database, {
-          host: host.host,
-          from: when.at ?? window.from,
-          to: when.at ?? window.to,
-        }),
+        explanation: meanwhile(invocation, database, (other) => explain(other, { ...focus, host: host.host })),
         title: flags.title ?? `What happened on ${host.host}`,
         version: packageVersion(),
         withCommands: flags.commands,

@@ -8,9 +8,10 @@ import { DATABASE_OPTIONS } from "../options/database.js";
 import { type Column, renderTable } from "../output/table.js";
 import { bold, wrap } from "../output/terminal.js";
 import { chooseProcess, describeProcess } from "../read/choose-process.js";
+import { JSON_FLAG } from "../read/flags.js";
+import { measureColumn } from "../read/measure-column.js";
 import { lastMinuteOf } from "../read/period.js";
-import { measureColumn } from "../read/ranking.js";
-import { answer, hostOf, JSON_FLAG } from "../read/session.js";
+import { answer, hostOf } from "../read/session.js";
 import { formatRange } from "../time/wall-clock.js";
 import { resolveWhen, TIME_FLAGS } from "../time/when.js";
 

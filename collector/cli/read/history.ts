@@ -6,8 +6,8 @@ import type { Process } from "../../query/processes.js";
 import {
   appSeries,
   beamProcessSeries,
+  hostSeries,
   processSeries,
-  recordedBuckets,
   runtimeSeries,
   type SeriesQuestion,
 } from "../../query/series.js";
@@ -39,7 +39,9 @@ export async function processHistory(question: HistoryQuestion, process: Process
   return {
     rows: rows.map((row) => ({ ...row, ...identity(process) })),
     async render() {
-      const metrics = process.runtime ? await runtimeSeries(database, series, ids, HEADLINE_METRICS) : [];
+      const metrics = process.runtime
+        ? await runtimeSeries(database, series, process.process_id, HEADLINE_METRICS)
+        : [];
       const trends = [...trendsOf(rows, PROCESS_MEASURES), ...runtimeTrends(metrics)];
       return layOut(question, describeProcess(process), profile(process), trends, ids);
     },
@@ -48,7 +50,7 @@ export async function processHistory(question: HistoryQuestion, process: Process
 
 export async function runtimeHistory(question: HistoryQuestion, process: Process): Promise<Answer> {
   const ids = [process.process_id];
-  const rows = await runtimeSeries(question.database, question.series, ids, null);
+  const rows = await runtimeSeries(question.database, question.series, process.process_id, null);
   return {
     rows: rows.map((row) => ({ ...row, pid: process.pid, name: process.name })),
     render: () => layOut(question, describeProcess(process), profile(process), runtimeTrends(rows), ids),
@@ -121,7 +123,7 @@ async function layOut(
   const heading = bold(wrap(`${title} on ${host.host}, ${formatRange(series.from, series.to)}`));
   const body = asSteps
     ? await renderSteps(trends)
-    : await renderTrends(trends, series, await recordedBuckets(database, series));
+    : await renderTrends(trends, series, await hostSeries(database, series, []));
   const { events, totalCount } = await listEvents(database, { ...series, processIds, limit: MAX_EVENTS });
   const more = totalCount > events.length ? `\n${dim(`\`proctrail events\` lists all ${totalCount}.`)}` : "";
   const parts = [[heading, ...lines.map((line) => wrap(line, "  "))].join("\n"), body];

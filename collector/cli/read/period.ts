@@ -1,19 +1,18 @@
 import { formatDuration } from "../../model/format.js";
 import { type Host, samplesAround } from "../../query/hosts.js";
 import { NoDataError } from "../../query/no-data.js";
-import type { HostRow, Period, Window } from "../../query/rows.js";
+import type { Period, Window } from "../../query/rows.js";
 import { seriesAtStep } from "../../query/series.js";
-import { hostSummary } from "../../query/tops.js";
+import { type HostSummary, hostSummary } from "../../query/tops.js";
 import type { Queryable } from "../../store/database.js";
-import { formatRange, formatZonedTime } from "../time/wall-clock.js";
+import { formatRange, formatZonedTime, HOUR_MS } from "../time/wall-clock.js";
 import type { When } from "../time/when.js";
 
-export const HOUR_MS = 3_600_000;
 const AROUND_MS = HOUR_MS / 4;
 
 /** A moment or a window in which the host was recorded. */
 export interface RecordedPeriod extends Period {
-  readonly summary: HostRow;
+  readonly summary: HostSummary;
   /** Such as `web-1 at 2026-03-01 03:12:00 UTC`. */
   readonly title: string;
   /** Where the answer is not quite to the question. */

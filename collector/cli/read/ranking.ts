@@ -1,21 +1,21 @@
 import { formatBytes, formatDuration } from "../../model/format.js";
 import type { NumericUnit } from "../../model/units.js";
 import type { Host } from "../../query/hosts.js";
-import { formatMeasure, NOISE_FLOORS } from "../../query/measures.js";
-import type { HostRow, NumericColumn, Window } from "../../query/rows.js";
+import { NOISE_FLOORS } from "../../query/measures.js";
+import type { NumericColumn, Window } from "../../query/rows.js";
 import { planSeries, type SeriesQuestion } from "../../query/series.js";
-import { type Bucket, resample } from "../../query/timeline.js";
-import { RANKINGS } from "../../query/tops.js";
+import { type Bucket, groupRows, resample } from "../../query/timeline.js";
+import { type HostSummary, RANKINGS, type Ranking } from "../../query/tops.js";
 import type { Queryable } from "../../store/database.js";
-import { option, optional } from "../config/option.js";
-import { integer } from "../config/quantities.js";
+import { option } from "../config/option.js";
 import { choice } from "../config/values.js";
 import { sparkline } from "../output/sparkline.js";
-import type { Column } from "../output/table.js";
+import { type Column, renderTable } from "../output/table.js";
 import { bold, wrap } from "../output/terminal.js";
+import { measureColumn } from "./measure-column.js";
 import { type RecordedPeriod, withinHistory } from "./period.js";
+import type { Answer } from "./session.js";
 
-const TABLE_ROWS = 20;
 const TREND_WIDTH = 15;
 const TREND_SAMPLES = 60;
 const MAX_TREND_S = 3600;
@@ -24,70 +24,81 @@ export const BY_FLAG = {
   by: option({ name: "by", type: choice(RANKINGS), default: "cpu", help: "What to rank by." }),
 };
 
-export const LIMIT_FLAG = {
-  limit: optional({
-    name: "limit",
-    short: "n",
-    type: integer({ min: 1, max: 100_000 }),
-    unset: `${TABLE_ROWS}, and all with --json`,
-    help: "The most rows to show.",
-  }),
-};
-
-export function rowLimit({ limit, json }: { readonly limit: number | null; readonly json: boolean }): number | null {
-  return limit ?? (json ? null : TABLE_ROWS);
-}
-
-export function measureColumn<Row>(
-  header: string,
-  name: NumericColumn<Row>,
-  unit: NumericUnit,
-  layout: Pick<Column<Row>, "dropOrder" | "hideEmpty"> = {},
-): Column<Row> {
-  return { header, align: "right", cell: (row) => formatMeasure(unit, row[name] as number | null), ...layout };
-}
-
-/** A column of a ranked table: always there when it is ranked by, and otherwise only if some row has more than zero. */
-export function rankableColumns<Row>(
-  rows: readonly Row[],
-  ranked: readonly string[],
-  measures: readonly [header: string, name: NumericColumn<Row>, unit: NumericUnit, dropOrder: number][],
-): Column<Row>[] {
-  return measures
-    .filter(([, name], index) => name === ranked[0] || index === 0 || rows.some((row) => row[name]))
-    .map(([header, name, unit, dropOrder]) =>
-      measureColumn(header, name, unit, ranked.includes(name) ? {} : { dropOrder }),
-    );
-}
-
 /** What a ranking adds up, and where its peak is kept. */
-export interface Ranked<Name extends string> {
+interface Ranked<Name> {
   readonly names: readonly Name[];
   readonly unit: NumericUnit;
   readonly peak?: Name;
 }
 
-/**
- * A sparkline of the ranked measure over the window, with its peak, or over what led up to the moment.
- * `loadSeries` gives a function from a row of the table to that row's series.
- */
-export async function trendColumns<Row, Name extends NumericColumn<Row>>(
-  database: Queryable,
-  host: Host,
-  period: RecordedPeriod,
-  { names, unit, peak }: Ranked<Name>,
-  loadSeries: (question: SeriesQuestion) => Promise<(row: Row) => (Bucket & Record<Name, number | null>)[] | undefined>,
+/** How one kind of row is ranked and shown. `Key` is the column that tells the rows apart. */
+export interface RankedTable<Row, Key extends keyof Row, Name extends NumericColumn<Row>> {
+  readonly key: Key;
+  readonly rankings: Readonly<Record<Ranking, Ranked<Name>>>;
+  /** The first is always shown, and so is the one ranked by. The others are shown if some row has more than zero. */
+  readonly measures: readonly [header: string, name: Name, unit: NumericUnit, dropOrder: number][];
+  /** Puts the table's own columns around those of the measures and the trend. */
+  layOut(figures: Column<Row>[], period: RecordedPeriod): Column<Row>[];
+  series(
+    database: Queryable,
+    question: SeriesQuestion,
+    keys: readonly Row[Key][],
+    names: readonly Name[],
+  ): Promise<(Bucket & Pick<Row, Key> & Record<Name, number | null>)[]>;
+}
+
+interface RankingQuestion {
+  readonly database: Queryable;
+  readonly host: Host;
+  readonly period: RecordedPeriod;
+  readonly by: Ranking;
+}
+
+/** The ranked rows as a table under the host's totals. */
+export function rankedAnswer<Row extends object, Key extends keyof Row, Name extends NumericColumn<Row>>(
+  question: RankingQuestion,
+  table: RankedTable<Row, Key, Name>,
+  rows: readonly Row[],
+): Answer {
+  const { period, by } = question;
+  const { names } = table.rankings[by];
+  const isUnknown = rows.every((row) => names.every((name) => row[name] === null));
+  const unknown = `The order means nothing: ${by} was not measured then. Sampling was thinned, or the collector could not read it.`;
+  return {
+    rows,
+    notes: [...period.notes, ...(isUnknown ? [unknown] : [])],
+    async render() {
+      const measures = table.measures
+        .filter(([, name], index) => index === 0 || name === names[0] || rows.some((row) => row[name]))
+        .map(([header, name, unit, dropOrder]) =>
+          measureColumn<Row>(header, name, unit, names.includes(name) ? undefined : dropOrder),
+        );
+      const columns = table.layOut([...measures, ...(await trendColumns(question, table, rows))], period);
+      return `${bold(wrap(period.title))}\n${wrap(describeHost(period.summary))}\n\n${await renderTable(columns, rows)}`;
+    },
+  };
+}
+
+/** A sparkline of the ranked measure over the window, with its peak, or over what led up to the moment. */
+async function trendColumns<Row, Key extends keyof Row, Name extends NumericColumn<Row>>(
+  { database, host, period, by }: RankingQuestion,
+  { key, rankings, series }: RankedTable<Row, Key, Name>,
+  rows: readonly Row[],
 ): Promise<Column<Row>[]> {
+  const { names, unit, peak } = rankings[by];
   const window = withinHistory(trendWindow(period), host);
-  const seriesOf = await loadSeries(await planSeries(database, host, window, 2 * TREND_SAMPLES));
+  const keys = rows.map((row) => row[key]);
+  const points = await series(database, await planSeries(database, host, window, 2 * TREND_SAMPLES), keys, names);
+  const pointsByKey = groupRows<(typeof points)[number], unknown>(points, (point) => point[key]);
   const total = (point: Record<Name, number | null>): number | null =>
     names.reduce<number | null>((sum, name) => (point[name] === null ? sum : (sum ?? 0) + point[name]), null);
   const lengthS = Math.round((window.to.getTime() - window.from.getTime()) / 1000);
   return [
-    ...(period.from && peak ? [measureColumn<Row>("PEAK", peak, unit, { dropOrder: 3 })] : []),
+    ...(period.from && peak ? [measureColumn<Row>("PEAK", peak, unit, 3)] : []),
     {
       header: period.from ? "TREND" : `LAST ${formatDuration(lengthS)}`,
-      cell: (row) => sparkline(resample(seriesOf(row) ?? [], total, window, TREND_WIDTH), NOISE_FLOORS[unit]),
+      cell: (row) =>
+        sparkline(resample(pointsByKey.get(row[key]) ?? [], total, window, TREND_WIDTH), NOISE_FLOORS[unit]),
       dropOrder: 2,
     },
   ];
@@ -100,11 +111,7 @@ function trendWindow({ from, to, summary }: RecordedPeriod): Window {
   return { from: new Date(end - lengthS * 1000), to: new Date(end) };
 }
 
-export function heading({ title, summary }: RecordedPeriod): string {
-  return `${bold(wrap(title))}\n${wrap(describeHost(summary))}\n`;
-}
-
-function describeHost(host: HostRow): string {
+function describeHost(host: HostSummary): string {
   const { cpu_cores, cpu_count, memory_used_bytes, memory_total_bytes, load1, process_count } = host;
   const total = memory_total_bytes === null ? "" : ` of ${formatBytes(memory_total_bytes)}`;
   const parts = [

@@ -2,22 +2,13 @@ import type { Host } from "../../query/hosts.js";
 import { NoDataError } from "../../query/no-data.js";
 import type { Queryable } from "../../store/database.js";
 import type { Invocation } from "../command.js";
-import { option } from "../config/option.js";
-import { toggle } from "../config/values.js";
 import { print, printJson } from "../output/print.js";
 import { wrap } from "../output/terminal.js";
 import { openDatabase } from "../wiring/database.js";
 import { chooseHost } from "./choose-host.js";
 
-export const JSON_FLAG = {
-  json: option({
-    name: "json",
-    type: toggle(),
-    help: "Print an array of objects named like the view columns, in base units.",
-  }),
-};
-
 type Settings = Pick<Invocation, "config" | "given" | "logger">;
+type Work<Result> = (database: Queryable) => Promise<Result>;
 
 /** What a read command found, for programs and for people. */
 export interface Answer {
@@ -28,15 +19,31 @@ export interface Answer {
   readonly notes?: readonly string[];
 }
 
-export async function withDatabase<Result>(
-  { config, logger }: Settings,
-  work: (database: Queryable) => Promise<Result>,
-): Promise<Result> {
+export function withDatabase<Result>(settings: Settings, work: Work<Result>): Promise<Result> {
   const { TZ } = process.env;
   // A name that Node does not know silently means UTC, which would shift every typed time.
   if (TZ?.includes("/") && !/^[:/]|,/.test(TZ) && !Intl.DateTimeFormat().resolvedOptions().timeZone) {
-    logger.warn(`TZ=${TZ} is not a known time zone, so times are in UTC.`);
+    settings.logger.warn(`TZ=${TZ} is not a known time zone, so times are in UTC.`);
   }
+  return onNewConnection(settings, work);
+}
+
+/**
+ * Starts `work` on a second connection, since one keeps only one of the server's cores busy. The function gives its
+ * result, and does the work on `database` if a pooler or a limit has not allowed another connection by then.
+ */
+export function meanwhile<Result>(settings: Settings, database: Queryable, work: Work<Result>): () => Promise<Result> {
+  let result: Promise<Result> | undefined;
+  const workOnce: Work<Result> = (connection) => {
+    result ??= work(connection);
+    return result;
+  };
+  // A failure of the work itself reaches whoever asks for the result.
+  onNewConnection(settings, workOnce).catch(() => {});
+  return () => workOnce(database);
+}
+
+async function onNewConnection<Result>({ config, logger }: Settings, work: Work<Result>): Promise<Result> {
   const database = openDatabase(config, logger, "read");
   try {
     return await database.transaction(async (transaction) => {
@@ -56,7 +63,7 @@ export function hostOf({ config, given }: Settings, database: Queryable): Promis
 /** Prints what `ask` finds. That nothing was recorded is an answer too: an empty array, and a note that says why. */
 export async function answer(
   invocation: Settings & { readonly flags: { readonly json: boolean } },
-  ask: (database: Queryable) => Promise<Answer>,
+  ask: Work<Answer>,
 ): Promise<void> {
   const { json } = invocation.flags;
   try {

@@ -1,4 +1,5 @@
-const MINUTE_MS = 60_000;
+export const MINUTE_MS = 60_000;
+export const HOUR_MS = 3_600_000;
 export const DAY_MS = 86_400_000;
 
 /** A reading of a clock and a calendar, as the milliseconds that it would mean in UTC. */

@@ -2,7 +2,16 @@ import { UsageError } from "../../model/errors.js";
 import { optional, ValueError, type ValuesOf } from "../config/option.js";
 import { quote, text } from "../config/values.js";
 import { parseTimeExpression, type TimeExpression } from "./expression.js";
-import { DAY_MS, formatZonedTime, instantsOf, startOfDay, wallClockAt, type Zone } from "./wall-clock.js";
+import {
+  DAY_MS,
+  formatZonedTime,
+  HOUR_MS,
+  instantsOf,
+  MINUTE_MS,
+  startOfDay,
+  wallClockAt,
+  type Zone,
+} from "./wall-clock.js";
 
 export const TIME_FLAGS = {
   at: optional({
@@ -52,6 +61,12 @@ export function resolveWhen(flags: ValuesOf<typeof TIME_FLAGS>, nowMs = Date.now
   return { at: latest("at", at, nowMs), from: start, to: end };
 }
 
+/** The time that `--at` points to. Whoever types `03:12` means that minute, and not its first instant. */
+export function momentOf(at: Date, typed: string | null): { from: Date; to: Date } {
+  const isMinute = at.getTime() % MINUTE_MS === 0 && !/\d:\d\d:\d\d|\d{6}/.test(typed ?? "");
+  return { from: at, to: isMinute ? new Date(at.getTime() + MINUTE_MS - 1) : at };
+}
+
 function checked(flag: Flag, typed: string, expression: TimeExpression): TimeExpression {
   if (flag === "at" && expression.kind === "dated" && expression.timeOfDayMs === null) {
     throw new ValueError(`${quote(typed)} is a whole day`, `Add a time, as in "${typed} 03:12", or use --from.`);
@@ -69,7 +84,7 @@ function latestInstant(expression: TimeExpression, limitMs: number): number {
   if (expression.kind === "dated") {
     if (expression.timeOfDayMs !== null) return onlyInstant(expression.dayMs + expression.timeOfDayMs, zone);
     // Where summer time starts at midnight, the day starts an hour later.
-    return instantsOf(expression.dayMs, zone)[0] ?? onlyInstant(expression.dayMs + 3_600_000, zone);
+    return instantsOf(expression.dayMs, zone)[0] ?? onlyInstant(expression.dayMs + HOUR_MS, zone);
   }
   const limitWallMs = wallClockAt(limitMs, zone);
   const wallMs = startOfDay(limitWallMs) + expression.timeOfDayMs;
