@@ -149,6 +149,32 @@ describe("a culprit", () => {
     expect(explain(apps).findings[0]!.details).toContain("19 other applications rose too, by 3.80 cores together.");
   });
 
+  test("has one share, though the host's own finding covers another stretch", () => {
+    const leaker = { name: "api", pid: 12, uses: { rssBytes: (atS) => (100 + Math.max(0, atS - 100)) * MIB } };
+    const { findings } = explain([leaker], { outside: { memoryUsedBytes: from(500, 1000 * MIB) } });
+    expect(findings).toMatchObject([
+      { pid: 12, message: "Memory: api (pid 12) went from 100 MiB to 600 MiB, 33% of the rise." },
+      { app: null, details: expect.arrayContaining(["Largest: api (see finding 1)."]), contributors: [] },
+    ]);
+  });
+
+  test("and each bystander have one share, however their rises overlap", () => {
+    const rise = fc.record({ startS: fc.integer({ min: 60, max: 580 }), cores: fc.integer({ min: 1, max: 30 }) });
+    fc.assert(
+      fc.property(fc.array(rise, { minLength: 2, maxLength: 5 }), (rises) => {
+        const { findings } = explain(
+          rises.map(({ startS, cores }, index) => ({ name: `app-${index}`, uses: { cpuCores: from(startS, cores / 20) } })),
+        );
+        const text = findings.flatMap(({ message, details }) => [message, ...details]).join("\n");
+        const said = text.match(/app-\d(?= \+| \(pid \d+\) went)/g) ?? [];
+        const listed = findings.flatMap(({ contributors }) => contributors.flatMap(({ app, pid }) => (pid ? [] : app)));
+        expect(said, text).toEqual([...new Set(said)]);
+        expect(listed.sort()).toEqual(said.sort());
+      }),
+      { seed: 3, numRuns: 100 },
+    );
+  });
+
   test("that did the same once before is dated from this time", () => {
     const twice = (atS) => during(200, 260, 1)(atS) + from(560, 1)(atS);
     const [first] = explain([{ name: "gzip", uses: { cpuCores: twice } }]).findings;
@@ -239,8 +265,10 @@ describe("no culprit", () => {
 
   test("when an ordinary program starts, or when the question itself does", () => {
     const starting = (name, mib, rest = {}) => ({ name, bornS: 590, uses: { rssBytes: mib * MIB }, ...rest });
-    const asking = starting("node", 200, { command: "node /usr/bin/proctrail explain" });
-    expect(explain([DATABASE, starting("python", 60), asking]).findings.filter(({ app }) => app)).toEqual([]);
+    for (const command of ["explain", "functions", "erlang"]) {
+      const asking = starting("node", 200, { command: `node /usr/bin/proctrail ${command}` });
+      expect(explain([DATABASE, starting("python", 60), asking]).findings.filter(({ app }) => app)).toEqual([]);
+    }
     expect(explain([DATABASE, starting("python", 600)]).findings).toMatchObject([{ name: "python" }]);
   });
 

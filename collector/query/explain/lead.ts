@@ -17,8 +17,15 @@ export interface Lead {
   readonly share: number | null;
   readonly message: string;
   readonly contributors: readonly Contributor[];
-  details: string[];
+  details: (string | Listing)[];
   score: number;
+}
+
+/** A line that names others who rose. It is worded once the findings are ranked. */
+export interface Listing {
+  readonly title: string;
+  readonly unit: Resource["unit"];
+  readonly contributors: readonly Contributor[];
 }
 
 export interface Change {

@@ -9,6 +9,7 @@ import { isOwnDoing } from "./own-doing.js";
 import { RUNTIME_RESOURCES, SYSTEM_RESOURCES, UNIT_FORMATS } from "./resources.js";
 import { MIN_BASELINE_STEPS, mean } from "./rise.js";
 import { runtimeLeads } from "./runtime-leads.js";
+import { statedShares } from "./shares.js";
 import { systemLeads } from "./system-leads.js";
 import { type Evidence, type Span, stepAt, type Timeline } from "./timeline.js";
 import { upToFocus } from "./up-to-focus.js";
@@ -21,14 +22,14 @@ const MAX_COMMAND_LENGTH = 160;
 /** Says what stands out in the evidence, and who is behind it. Pure. */
 export function reason(evidence: Evidence): Explanation {
   const { host, focus, recent, extended, events } = evidence;
-  const rises = recent.steps.length > 0 ? allRises(evidence) : [];
-  const leads = foldSymptoms([...rises, ...(recent.steps.length > 0 ? weighEvents(events, rises, focus) : [])]);
-  const findings = shortlist(leads).map((lead, index) => toFinding(lead, index + 1, host));
+  const rises = recent.steps.length > 0 ? allRises(evidence) : null;
+  const ranked = rises ? shortlist(foldSymptoms([...rises, ...weighEvents(events, rises, focus)])) : [];
+  const findings = ranked.map((lead) => toFinding(lead, ranked, host));
   return {
     host,
     from: new Date(focus.fromMs),
     to: new Date(focus.toMs),
-    ...conclude(leads.toSorted(byRank)[0], recent, extended),
+    ...conclude(ranked[0], recent, extended),
     findings,
     events: nearEvents(events, focus).map(({ tsMs, kind, process, message, detail }) => ({
       host,
@@ -101,10 +102,11 @@ function foldSymptoms(leads: Lead[]): Lead[] {
   });
 }
 
-function toFinding(lead: Lead, rank: number, host: string): Finding {
-  const { resource, unit, message, contributors, span } = lead;
+function toFinding(lead: Lead, ranked: readonly Lead[], host: string): Finding {
+  const { resource, unit, message, span } = lead;
+  const { details, contributors } = statedShares(lead, ranked);
   return {
-    rank,
+    rank: ranked.indexOf(lead) + 1,
     host,
     ts: new Date(span.toMs),
     since: new Date(span.fromMs),
@@ -115,7 +117,7 @@ function toFinding(lead: Lead, rank: number, host: string): Finding {
     after: lead.after && rounded(lead.after),
     share: lead.share && rounded(lead.share),
     message,
-    details: [...lead.details, ...aboutProcess(lead)],
+    details: [...details, ...aboutProcess(lead)],
     contributors: contributors.map(({ before, after, share, ...who }) => ({
       ...who,
       before: rounded(before),

@@ -2,7 +2,7 @@ import { describeProcess, formatShare } from "../../model/describe.js";
 import { OTHER_APP } from "../../model/series/app.js";
 import { blameProcesses, changeOver, type ProcessChange } from "./attribution.js";
 import type { Contributor } from "./explanation.js";
-import { aboutRise, type Change, fromTo, gain, type Lead, suspect } from "./lead.js";
+import { aboutRise, type Change, fromTo, gain, type Lead, type Listing, suspect } from "./lead.js";
 import { type SystemResource, UNIT_FORMATS } from "./resources.js";
 import type { Rise } from "./rise.js";
 import { insideProcess } from "./runtime-leads.js";
@@ -108,9 +108,9 @@ function appLead(ledger: Ledger, usage: AppUsage, rise: ScoredRise): Lead {
   const process = notable[0]?.process ?? null;
   const details = [
     main && resource.name === "cpu" && childrenLine(timeline, main, rise),
-    !main && listLine("Its processes", notable, resource, total),
+    !main && listing("Its processes", notable, resource, total),
     ...(process ? insideProcess(timeline, process, resource.name, rise) : []),
-    listLine("Also", alsoRisen, resource, total),
+    listing("Also", alsoRisen, resource, total),
     alsoRisen.length === 0 &&
       totalGain(others) > appGain &&
       `${others.length} other applications rose too, by ${UNIT_FORMATS[unit](totalGain(others))} together.`,
@@ -124,7 +124,7 @@ function appLead(ledger: Ledger, usage: AppUsage, rise: ScoredRise): Lead {
     after: culprit.after,
     share,
     message: `${title}: ${who} went ${fromTo(unit, culprit)}, ${formatShare(share)} of the rise.`,
-    details: details.filter((line) => typeof line === "string"),
+    details: details.filter((line) => line !== null && line !== false),
     contributors: [app, ...notable, ...alsoRisen].map((change) => contributor(change, total)),
     score: rise.score,
   };
@@ -138,7 +138,7 @@ function hostLead({ timeline, resource }: Ledger, rise: ScoredRise, apps: readon
     visibleShare >= MAIN_SHARE
       ? `It is spread over ${apps.length === 1 ? "one application" : `${apps.length} applications`}.`
       : `The processes in view account for ${formatShare(visibleShare)} of it; the rest is the kernel's, or out of view.`;
-  const details = resource.symptomOf ? [] : [origin, listLine("Largest", largest, resource, total)];
+  const details = resource.symptomOf ? [] : [origin, listing("Largest", largest, resource, total)];
   return {
     ...aboutRise(resource, timeline, rise),
     app: null,
@@ -169,17 +169,13 @@ function childrenLine(timeline: Timeline, change: ProcessChange, rise: Rise): st
   return `${UNIT_FORMATS.cores(children.after)} of that went to its short-lived children.`;
 }
 
-function listLine(
+function listing(
   title: string,
   changes: readonly (AppChange | ProcessChange)[],
   { unit }: SystemResource,
   total: number,
-): string | null {
-  const items = changes.map((change) => {
-    const who = "usage" in change ? change.usage.app : describeProcess(change.process);
-    return `${who} +${UNIT_FORMATS[unit](gain(change))} (${formatShare(gain(change) / total)})`;
-  });
-  return items.length > 0 ? `${title}: ${items.join(", ")}.` : null;
+): Listing | null {
+  return changes.length > 0 ? { title, unit, contributors: changes.map((change) => contributor(change, total)) } : null;
 }
 
 function contributor(change: AppChange | ProcessChange, total: number): Contributor {
