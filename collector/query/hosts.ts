@@ -11,6 +11,18 @@ export interface Host {
   readonly status_text: string | null;
 }
 
+/** The latest result of a status check. `pid` and `name` are set for one that a probe runs inside a process. */
+export interface HostCheck {
+  readonly host: string;
+  readonly check_name: string;
+  readonly process_id: number | null;
+  readonly pid: number | null;
+  readonly name: string | null;
+  readonly level: string;
+  readonly text: string | null;
+  readonly since: Date;
+}
+
 const HOUR_MS = 3_600_000;
 
 export function listHosts(database: Queryable): Promise<Host[]> {
@@ -20,6 +32,16 @@ export function listHosts(database: Queryable): Promise<Host[]> {
 export async function findHost(database: Queryable, name: string): Promise<Host | null> {
   const [host] = await database.query<Host>("SELECT * FROM proctrail.hosts WHERE host = $1", [name]);
   return host ?? null;
+}
+
+/** The checks of all hosts that are not up, the worst first. */
+export function failingChecks(database: Queryable): Promise<HostCheck[]> {
+  return database.query(
+    `SELECT c.host, c.check_name, c.process_id, p.pid, p.name, c.level, c.text, c.since
+     FROM proctrail.host_checks c
+     LEFT JOIN proctrail.processes p ON p.host = c.host AND p.process_id = c.process_id
+     WHERE c.level <> 'up' ORDER BY c.level <> 'down', c.since, c.check_name`,
+  );
 }
 
 /** The ends of the gap around a moment: exact while samples are kept, and afterwards to the hour. */

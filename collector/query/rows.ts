@@ -41,3 +41,14 @@ export interface Period {
   readonly from: Date | null;
   readonly to: Date;
 }
+
+/** Rows by key, in the order in which the keys first appear. */
+export function groupRows<Row, Key>(rows: readonly Row[], keyOf: (row: Row) => Key): Map<Key, Row[]> {
+  const groups = new Map<Key, Row[]>();
+  for (const row of rows) {
+    const group = groups.get(keyOf(row));
+    if (group) group.push(row);
+    else groups.set(keyOf(row), [row]);
+  }
+  return groups;
+}

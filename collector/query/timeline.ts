@@ -56,14 +56,3 @@ export function isGapBetween(earlier: Bucket, later: Bucket): boolean {
   const toleranceS = Math.max(later.step_s, Math.min(earlier.interval_s, later.interval_s, 2)) / 2;
   return spanOf(later)[0] - spanOf(earlier)[1] > toleranceS * 1000;
 }
-
-/** Rows by key, in the order in which the keys first appear. */
-export function groupRows<Row, Key>(rows: readonly Row[], keyOf: (row: Row) => Key): Map<Key, Row[]> {
-  const groups = new Map<Key, Row[]>();
-  for (const row of rows) {
-    const group = groups.get(keyOf(row));
-    if (group) group.push(row);
-    else groups.set(keyOf(row), [row]);
-  }
-  return groups;
-}

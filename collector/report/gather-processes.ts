@@ -1,8 +1,7 @@
 import { HEADLINE_METRICS } from "../query/measures.js";
 import { type Process, processesById } from "../query/processes.js";
-import type { Queryable } from "../query/rows.js";
+import { groupRows, type Queryable } from "../query/rows.js";
 import { processSeries, runtimeSeries, type SeriesQuestion } from "../query/series.js";
-import { groupRows } from "../query/timeline.js";
 import { topBeamProcesses, topLabels } from "../query/tops.js";
 import type { ErlangProcess, FunctionShare, ReportProcess } from "./data.js";
 import type { Grid } from "./grid.js";

@@ -22,7 +22,7 @@ async function measure(line: string, { runs = RUNS, hasTarget = false, note = ""
     const started = performance.now();
     const { code, stdout, stderr } = await runCli([...line.split(" "), "--data-dir", dataDir]);
     times.push(performance.now() - started);
-    if (code !== 0 || stdout.split("\n").length < 5) throw new Error(`proctrail ${line} gave no answer:\n${stderr}`);
+    if (code !== 0 || stdout.split("\n").length < 3) throw new Error(`proctrail ${line} gave no answer:\n${stderr}`);
   }
   const medianMs = times.sort((a, b) => a - b)[Math.floor(runs / 2)]!;
   const verdict = hasTarget ? `  target ${TARGET_MS} ms: ${medianMs <= TARGET_MS ? "met" : "MISSED"}` : "";
@@ -38,7 +38,8 @@ try {
   for (const line of ["top --from 1h", "top --from 1d", "apps", "history worker-0", "history worker-0 --from 1d"]) {
     await measure(line);
   }
-  for (const line of ["report -o -", "report --from 1d -o -"]) await measure(line, { runs: 3 });
+  for (const line of ["explain", "explain --from 1h", "report -o -", "report --from 1d -o -"])
+    await measure(line, { runs: 3 });
   await database.close();
   await measure("top", { note: ", starting the embedded server" });
   process.exitCode = met.every(Boolean) ? 0 : 1;

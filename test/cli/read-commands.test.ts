@@ -1,7 +1,9 @@
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { runMaintenance } from "../../collector/store/maintenance.js";
+import { TickWriter } from "../../collector/store/tick-writer.js";
 import { runCli, runCliJson } from "../support/cli.js";
 import { createTestDatabase, type TestDatabase, testDatabase } from "../support/postgres.js";
+import { makeTick, processInfo } from "../support/ticks.js";
 import { dayOf, FIRST_500, MARKUP_NAME, MIB, record, SECOND_500 } from "./recording.js";
 
 const DAY = dayOf(1);
@@ -88,17 +90,20 @@ describe("a time without samples", () => {
     expect(stdout).toMatch(/^100 +node .* 0\.100 /m);
     expect(stderr).toContain("expired");
     expect((await json("history 100", env)).map((row) => row.step_s)).toEqual([600, 600]);
+    expect((await ask("history 100 --step 5m", env)).stderr).toContain("the finest step is 10m");
   });
 });
 
 test("hosts: none, several, abbreviated and mistyped", async () => {
   const fleet = await testDatabase();
   const env = { PROCTRAIL_DATABASE_URL: fleet.readerUrl };
-  expect(await ask("top", env)).toMatchObject({
-    code: 0,
-    stdout: "",
-    stderr: expect.stringContaining("proctrail run"),
-  });
+  const noDatabase = { PROCTRAIL_DATABASE_URL: undefined, PROCTRAIL_DATA_DIR: "/nonexistent/proctrail" };
+  for (const line of ["top --json", "hosts"]) {
+    for (const where of [env, noDatabase]) {
+      const stderr = expect.stringMatching(/Nothing has been recorded.*\n.*proctrail run/);
+      expect(await ask(line, where)).toMatchObject({ code: 1, stdout: "", stderr });
+    }
+  }
   for (const host of ["web.eu.example", "web.us.example", "db.example"])
     await record(fleet.db, DAY, { host, seconds: 4 });
 
@@ -113,6 +118,29 @@ test("hosts: none, several, abbreviated and mistyped", async () => {
     code: 1,
     stderr: expect.stringContaining('"db.example"?'),
   });
+});
+
+test("hosts names the checks that fail, the worst first", async () => {
+  const { db, readerUrl } = await testDatabase();
+  const tsMs = Date.now();
+  const status = (check: string, level: string, text: string, processId: number | null = null) => ({
+    ...{ tsMs, kind: "status", processId, message: "" },
+    detail: { check, level, text },
+  });
+  const processes = [processInfo({ processId: 12, name: "java" })];
+  const failing = [status("queue", "degraded", "", 12), status("node", "up", ""), status("disk", "down", "98% full")];
+  const writer = new TickWriter(db);
+  await writer.write([makeTick({ host: "ill", tsMs, processes, events: failing })]);
+  await writer.write([makeTick({ host: "well", tsMs, events: [status("node", "up", "ready")] })]);
+
+  const env = { PROCTRAIL_DATABASE_URL: readerUrl };
+  const { stdout } = await ask("hosts", env);
+  expect(stdout).toMatch(/^ill .* disk is down: 98% full; queue in java \(pid 12\) is degraded$/m);
+  expect(stdout).toMatch(/^well .* up: ready$/m);
+  expect(await json("hosts", env)).toMatchObject([
+    { status: "down", failing_checks: [{ check_name: "disk" }, { check_name: "queue", pid: 12 }] },
+    { status: "up", failing_checks: [] },
+  ]);
 });
 
 describe("history", () => {

@@ -163,7 +163,10 @@ describe("a culprit", () => {
     fc.assert(
       fc.property(fc.array(rise, { minLength: 2, maxLength: 5 }), (rises) => {
         const { findings } = explain(
-          rises.map(({ startS, cores }, index) => ({ name: `app-${index}`, uses: { cpuCores: from(startS, cores / 20) } })),
+          rises.map(({ startS, cores }, index) => ({
+            name: `app-${index}`,
+            uses: { cpuCores: from(startS, cores / 20) },
+          })),
         );
         const text = findings.flatMap(({ message, details }) => [message, ...details]).join("\n");
         const said = text.match(/app-\d(?= \+| \(pid \d+\) went)/g) ?? [];

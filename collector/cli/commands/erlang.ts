@@ -1,7 +1,7 @@
 import { UsageError } from "../../model/errors.js";
 import { cleanText } from "../../model/text.js";
 import { NoDataError } from "../../query/no-data.js";
-import { groupRows } from "../../query/timeline.js";
+import { groupRows } from "../../query/rows.js";
 import { topBeamProcesses, topLabels } from "../../query/tops.js";
 import { defineCommand } from "../command.js";
 import { option } from "../config/option.js";
@@ -9,7 +9,7 @@ import { choice, toggle } from "../config/values.js";
 import { DATABASE_OPTIONS } from "../options/database.js";
 import { type Column, renderTable } from "../output/table.js";
 import { bold, wrap } from "../output/terminal.js";
-import { describeProcess } from "../read/choose-process.js";
+import { nameAndPid } from "../read/choose-process.js";
 import { JSON_FLAG, LIMIT_FLAG, rowLimit } from "../read/flags.js";
 import { measureColumn } from "../read/measure-column.js";
 import { PROBED_OPERAND, probedScope } from "../read/probed.js";
@@ -73,11 +73,11 @@ export const command = defineCommand({
       ) => {
         if (rows.length === 0) {
           throw new NoDataError(
-            `${process ? `${describeProcess(process)} reported no Erlang processes` : "no Erlang node reported"} at that time`,
+            `${process ? `${nameAndPid(process)} reported no Erlang processes` : "no Erlang node reported"} at that time`,
             "That needs the application proctrail_probe in the node, and --probe-socket on the collector.",
           );
         }
-        const nodes = [...groupRows(rows, describeProcess)];
+        const nodes = [...groupRows(rows, nameAndPid)];
         const tables = await Promise.all(
           nodes.map(async ([node, ofNode]) => `${node}\n${await renderTable(columns, ofNode)}`),
         );

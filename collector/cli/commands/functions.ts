@@ -1,11 +1,11 @@
 import { NoDataError } from "../../query/no-data.js";
-import { groupRows } from "../../query/timeline.js";
+import { groupRows } from "../../query/rows.js";
 import { topLabels } from "../../query/tops.js";
 import { defineCommand } from "../command.js";
 import { DATABASE_OPTIONS } from "../options/database.js";
 import { renderTable } from "../output/table.js";
 import { bold, wrap } from "../output/terminal.js";
-import { describeProcess } from "../read/choose-process.js";
+import { nameAndPid } from "../read/choose-process.js";
 import { JSON_FLAG, LIMIT_FLAG, rowLimit } from "../read/flags.js";
 import { measureColumn } from "../read/measure-column.js";
 import { PROBED_OPERAND, probedScope } from "../read/probed.js";
@@ -32,7 +32,7 @@ export const command = defineCommand({
       const found = await topLabels(database, host.host, process?.process_id ?? null, period, Object.keys(HEADERS));
       if (found.length === 0) {
         throw new NoDataError(
-          `${process ? `${describeProcess(process)} reported no` : "no probe reported a"} function top at that time`,
+          `${process ? `${nameAndPid(process)} reported no` : "no probe reported a"} function top at that time`,
           "It needs a probe in the process and --probe-socket on the collector. In the Node.js probe it is opt-in.",
         );
       }
@@ -46,7 +46,7 @@ export const command = defineCommand({
           [measureColumn(share, "value", "share"), { header: label, cell: (row) => row.label, minWidth: 20 }],
           rows,
         );
-        return `${describeProcess(first)}\n${table}`;
+        return `${nameAndPid(first)}\n${table}`;
       };
       return {
         rows: tops.flat(),

@@ -12,11 +12,12 @@ import { option, optional, type ValuesOf } from "../config/option.js";
 import { duration } from "../config/quantities.js";
 import { quote, text, toggle } from "../config/values.js";
 import { DATABASE_OPTIONS } from "../options/database.js";
-import { alternatives, describeProcess, isPid, matchingProcesses, noSuchProcess } from "../read/choose-process.js";
+import { alternatives, isPid, matchingProcesses, nameAndPid, noSuchProcess } from "../read/choose-process.js";
 import { JSON_FLAG } from "../read/flags.js";
 import {
   appHistory,
   erlangHistory,
+  type History,
   type HistoryQuestion,
   namesakesHistory,
   processHistory,
@@ -83,7 +84,7 @@ async function history(database: Queryable, host: Host, subject: string, when: W
   const [process] = processes;
   if (!process && needsProbe) throw await noSuchProcess(database, host, subject);
 
-  const ask = (question: HistoryQuestion): Promise<Answer> => {
+  const ask = (question: HistoryQuestion): Promise<History> => {
     if (!process) return appHistory(question, subject);
     if (flags.runtime) return runtimeHistory(question, process);
     if (flags.erlang !== null) return erlangHistory(question, process, flags.erlang);
@@ -99,11 +100,12 @@ async function history(database: Queryable, host: Host, subject: string, when: W
       flags.stepMs,
       MAX_POINTS / Math.ceil(processes.length / 10 || 1),
     );
-    const found = await ask({ database, host, series, asSteps: flags.stepMs !== null });
-    if (found.rows.length === 0) continue;
-    const isWidened = flags.stepMs !== null && series.stepS > flags.stepMs / 1000;
+    const found = await ask({ database, host, series, asSteps: flags.stepMs !== null, asJson: flags.json });
+    const stepS = found.rows[0]?.step_s;
+    if (stepS === undefined) continue;
+    const isWidened = flags.stepMs !== null && stepS > flags.stepMs / 1000;
     const notes = [
-      ...(isWidened ? [`Over so long or so old a window, the finest step is ${formatDuration(series.stepS)}.`] : []),
+      ...(isWidened ? [`Over so long or so old a window, the finest step is ${formatDuration(stepS)}.`] : []),
       ...alternatives(subject, candidates.slice(processes.length)),
     ];
     return { ...found, notes };
@@ -117,12 +119,12 @@ async function history(database: Queryable, host: Host, subject: string, when: W
   if (!process) throw await noSuchProcess(database, host, subject);
   if (!needsProbe) {
     throw new NoDataError(
-      `${describeProcess(process)} led no top from ${range}`,
+      `${nameAndPid(process)} led no top from ${range}`,
       `Its application's totals are always kept: proctrail history --app ${quote(process.app)}`,
     );
   }
   throw new NoDataError(
-    `no probe in ${describeProcess(process)} reported ${flags.erlang ? `${quote(flags.erlang)} ` : ""}from ${range}`,
+    `no probe in ${nameAndPid(process)} reported ${flags.erlang ? `${quote(flags.erlang)} ` : ""}from ${range}`,
     process.runtime ? "Try another time, or see `proctrail erlang`." : "Add a probe, and run with --probe-socket.",
   );
 }

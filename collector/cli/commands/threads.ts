@@ -7,7 +7,7 @@ import { toggle } from "../config/values.js";
 import { DATABASE_OPTIONS } from "../options/database.js";
 import { type Column, renderTable } from "../output/table.js";
 import { bold, wrap } from "../output/terminal.js";
-import { chooseProcess, describeProcess } from "../read/choose-process.js";
+import { chooseProcess, nameAndPid } from "../read/choose-process.js";
 import { JSON_FLAG } from "../read/flags.js";
 import { measureColumn } from "../read/measure-column.js";
 import { lastMinuteOf } from "../read/period.js";
@@ -54,12 +54,18 @@ export const command = defineCommand({
       const range = formatRange(window.from, window.to);
       if (threads.length + channels.length === 0) {
         throw new NoDataError(
-          `the threads of ${describeProcess(process)} were not read from ${range}`,
+          `the threads of ${nameAndPid(process)} were not read from ${range}`,
           "They are read on Linux, every few samples, while a process is recorded. Try a longer window with --from.",
         );
       }
+      if (flags.waitChannels && channels.length === 0) {
+        throw new NoDataError(
+          `no wait channel of ${nameAndPid(process)} was read from ${range}`,
+          "They are closed to a collector that runs as another user without privileges; see `proctrail doctor`.",
+        );
+      }
       const parts = [
-        bold(wrap(`${describeProcess(process)} on ${host.host}, mean of ${range}`)),
+        bold(wrap(`${nameAndPid(process)} on ${host.host}, mean of ${range}`)),
         ...(threads.length > 0 && !flags.waitChannels ? [await renderTable(THREAD_COLUMNS, threads)] : []),
         ...(channels.length > 0 ? [await renderTable(CHANNEL_COLUMNS, channels)] : []),
       ];

@@ -1,6 +1,5 @@
 import { ProctrailError, UsageError } from "../../model/errors.js";
 import { findHost, type Host, listHosts } from "../../query/hosts.js";
-import { NoDataError } from "../../query/no-data.js";
 import type { Queryable } from "../../store/database.js";
 import { suggest } from "../config/spelling.js";
 import { quote } from "../config/values.js";
@@ -33,11 +32,14 @@ export async function chooseHost(database: Queryable, name: string, isGiven: boo
   );
 }
 
-/** All hosts; there is at least one. */
+/** All hosts. A database without any fails as a missing one does, since it may well be the wrong one. */
 export async function recordedHosts(database: Queryable): Promise<Host[]> {
   const hosts = await listHosts(database);
   if (hosts.length > 0) return hosts;
-  throw new NoDataError("nothing has been recorded yet", "Start `proctrail run`, and ask again in a few seconds.");
+  throw new ProctrailError(
+    "Nothing has been recorded in this database yet",
+    "Start `proctrail run`, or give the --data-dir or --database-url that the collector uses.",
+  );
 }
 
 function named(hosts: readonly Host[]): string {

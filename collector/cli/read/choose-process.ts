@@ -33,7 +33,7 @@ export async function noSuchProcess(database: Queryable, host: Host, pidOrName: 
   const subject = isPid(pidOrName) ? `pid ${pidOrName}` : quote(pidOrName);
   const others = await findProcesses(database, host.host, pidOrName, { from: null, to: null }, MAX_LISTED);
   if (others.length > 0) {
-    const lives = others.map((other) => `${describeProcess(other)} ${describeLife(other)}.`);
+    const lives = others.map((other) => `${nameAndPid(other)} ${describeLife(other)}.`);
     return new NoDataError(`${subject} was not recorded at that time`, lives.join("\n"));
   }
   const remedy = isPid(pidOrName)
@@ -63,12 +63,12 @@ export function alternatives(pidOrName: string, others: readonly Process[]): str
     `${what}; this is the latest. For another, give its id in place of ${cleanText(pidOrName, 80)}:`,
     ...others
       .slice(0, MAX_LISTED)
-      .map((other) => `  ${other.process_id}  ${describeProcess(other)}, ${describeLife(other)}`),
+      .map((other) => `  ${other.process_id}  ${nameAndPid(other)}, ${describeLife(other)}`),
     ...(others.length > MAX_LISTED ? [`  and ${others.length - MAX_LISTED} more; --at narrows them down.`] : []),
   ];
 }
 
-export function describeProcess({ name, pid }: Pick<Process, "name" | "pid">): string {
+export function nameAndPid({ name, pid }: Pick<Process, "name" | "pid">): string {
   return `${cleanText(name, 80)} (pid ${pid})`;
 }
 

@@ -3,6 +3,7 @@ import { listEvents } from "../../query/events.js";
 import type { Host } from "../../query/hosts.js";
 import { HEADLINE_METRICS } from "../../query/measures.js";
 import type { Process } from "../../query/processes.js";
+import { groupRows } from "../../query/rows.js";
 import {
   appSeries,
   beamProcessSeries,
@@ -11,15 +12,15 @@ import {
   runtimeSeries,
   type SeriesQuestion,
 } from "../../query/series.js";
-import { groupRows } from "../../query/timeline.js";
+import type { Bucket } from "../../query/timeline.js";
 import type { Queryable } from "../../store/database.js";
 import { bold, dim, wrap } from "../output/terminal.js";
 import { formatRange } from "../time/wall-clock.js";
-import { describeLife, describeProcess } from "./choose-process.js";
+import { describeLife, nameAndPid } from "./choose-process.js";
 import { renderEvents } from "./event-list.js";
 import type { Answer } from "./session.js";
 import { renderSteps, renderTrends, type Trend } from "./trend-table.js";
-import { APP_MEASURES, BEAM_MEASURES, PROCESS_MEASURES, runtimeTrends, trendsOf } from "./trends.js";
+import { APP_MEASURES, BEAM_MEASURES, columnsOf, PROCESS_MEASURES, runtimeTrends, trendsOf } from "./trends.js";
 
 const MAX_EVENTS = 10;
 const MAX_DRAWN_PROCESSES = 10;
@@ -30,12 +31,18 @@ export interface HistoryQuestion {
   readonly series: SeriesQuestion;
   /** A line for each step in place of sparklines. */
   readonly asSteps: boolean;
+  /** The rows are printed, and need all their columns. */
+  readonly asJson: boolean;
 }
 
-export async function processHistory(question: HistoryQuestion, process: Process): Promise<Answer> {
+export interface History extends Answer {
+  readonly rows: readonly Bucket[];
+}
+
+export async function processHistory(question: HistoryQuestion, process: Process): Promise<History> {
   const { database, series } = question;
   const ids = [process.process_id];
-  const rows = await processSeries(database, series, ids);
+  const rows = await processSeries(database, series, ids, question.asJson ? undefined : columnsOf(PROCESS_MEASURES));
   return {
     rows: rows.map((row) => ({ ...row, ...identity(process) })),
     async render() {
@@ -43,25 +50,25 @@ export async function processHistory(question: HistoryQuestion, process: Process
         ? await runtimeSeries(database, series, process.process_id, HEADLINE_METRICS)
         : [];
       const trends = [...trendsOf(rows, PROCESS_MEASURES), ...runtimeTrends(metrics)];
-      return layOut(question, describeProcess(process), profile(process), trends, ids);
+      return layOut(question, nameAndPid(process), profile(process), trends, ids);
     },
   };
 }
 
-export async function runtimeHistory(question: HistoryQuestion, process: Process): Promise<Answer> {
+export async function runtimeHistory(question: HistoryQuestion, process: Process): Promise<History> {
   const ids = [process.process_id];
   const rows = await runtimeSeries(question.database, question.series, process.process_id, null);
   return {
     rows: rows.map((row) => ({ ...row, pid: process.pid, name: process.name })),
-    render: () => layOut(question, describeProcess(process), profile(process), runtimeTrends(rows), ids),
+    render: () => layOut(question, nameAndPid(process), profile(process), runtimeTrends(rows), ids),
   };
 }
 
-export async function erlangHistory(question: HistoryQuestion, node: Process, pidOrName: string): Promise<Answer> {
+export async function erlangHistory(question: HistoryQuestion, node: Process, pidOrName: string): Promise<History> {
   const rows = await beamProcessSeries(question.database, question.series, node.process_id, pidOrName);
   const last = rows.at(-1);
   const pids = [...new Set(rows.map((row) => row.beam_pid))].join(", ");
-  const title = `${cleanText(`${last?.registered_name ?? ""} ${pids}`.trim(), 200)} in ${describeProcess(node)}`;
+  const title = `${cleanText(`${last?.registered_name ?? ""} ${pids}`.trim(), 200)} in ${nameAndPid(node)}`;
   const stack = (last?.stack_trace ?? last?.current_function)?.split("\n") ?? [];
   const lines = stack.map((frame, index) => `${index === 0 ? "last in" : "       "} ${cleanText(frame, 400)}`);
   return {
@@ -70,21 +77,23 @@ export async function erlangHistory(question: HistoryQuestion, node: Process, pi
   };
 }
 
-export async function appHistory(question: HistoryQuestion, app: string): Promise<Answer> {
+export async function appHistory(question: HistoryQuestion, app: string): Promise<History> {
   const rows = await appSeries(question.database, question.series, [app]);
   const title = `application ${cleanText(app, 200)}`;
   return { rows, render: () => layOut(question, title, [], trendsOf(rows, APP_MEASURES), []) };
 }
 
 /** Processes that share a name, such as workers or the lives of one that keeps restarting. */
-export async function namesakesHistory(question: HistoryQuestion, processes: readonly Process[]): Promise<Answer> {
+export async function namesakesHistory(question: HistoryQuestion, processes: readonly Process[]): Promise<History> {
   const byId = new Map(processes.map((process) => [process.process_id, process]));
-  const found = await processSeries(question.database, question.series, [...byId.keys()]);
+  const measures = PROCESS_MEASURES.slice(0, 2);
+  const columns = question.asJson ? undefined : columnsOf(measures);
+  const found = await processSeries(question.database, question.series, [...byId.keys()], columns);
   const rows = found.map((row) => ({ ...row, ...identity(byId.get(row.process_id) as Process) }));
   const cpuSeconds = (life: typeof rows): number =>
     life.reduce((sum, row) => sum + (row.cpu_cores ?? 0) * row.interval_s, 0);
   const lives = [...groupRows(rows, (row) => row.process_id).values()].sort((a, b) => cpuSeconds(b) - cpuSeconds(a));
-  const trends = PROCESS_MEASURES.slice(0, 2).flatMap((measure) =>
+  const trends = measures.flatMap((measure) =>
     lives
       .slice(0, MAX_DRAWN_PROCESSES)
       .flatMap((life) =>

@@ -1,12 +1,19 @@
 import type { NumericUnit } from "../../model/units.js";
 import { HEADLINE_METRICS, unitOfMetric } from "../../query/measures.js";
-import type { AppRow, BeamProcessRow, NumericColumn, ProcessRow, RuntimeRow } from "../../query/rows.js";
-import { type Bucket, groupRows } from "../../query/timeline.js";
+import {
+  type AppRow,
+  type BeamProcessRow,
+  groupRows,
+  type NumericColumn,
+  type ProcessRow,
+  type RuntimeRow,
+} from "../../query/rows.js";
+import type { Bucket } from "../../query/timeline.js";
 import type { Trend } from "./trend-table.js";
 
-type Measure<Row> = readonly [label: string, name: NumericColumn<Row>, unit: NumericUnit, peak?: NumericColumn<Row>];
+type Measure<Name> = readonly [label: string, name: Name, unit: NumericUnit, peak?: Name];
 
-export const PROCESS_MEASURES: readonly Measure<ProcessRow>[] = [
+export const PROCESS_MEASURES: readonly Measure<NumericColumn<ProcessRow>>[] = [
   ["CPU cores", "cpu_cores", "cores", "peak_cpu_cores"],
   ["Memory", "rss_bytes", "bytes", "peak_rss_bytes"],
   ["Children's CPU", "child_cpu_cores", "cores"],
@@ -25,7 +32,7 @@ export const PROCESS_MEASURES: readonly Measure<ProcessRow>[] = [
   ["Zombies", "zombie_child_count", "count"],
 ];
 
-export const APP_MEASURES: readonly Measure<AppRow>[] = [
+export const APP_MEASURES: readonly Measure<NumericColumn<AppRow>>[] = [
   ["CPU cores", "cpu_cores", "cores", "peak_cpu_cores"],
   ["Memory", "memory_bytes", "bytes", "peak_memory_bytes"],
   ["Children's CPU", "child_cpu_cores", "cores"],
@@ -37,7 +44,7 @@ export const APP_MEASURES: readonly Measure<AppRow>[] = [
   ["Threads", "thread_count", "count"],
 ];
 
-export const BEAM_MEASURES: readonly Measure<BeamProcessRow>[] = [
+export const BEAM_MEASURES: readonly Measure<NumericColumn<BeamProcessRow>>[] = [
   ["Reductions", "reductions_per_s", "perS"],
   ["Memory", "memory_bytes", "bytes", "peak_memory_bytes"],
   ["Mailbox", "message_queue_len", "count", "peak_message_queue_len"],
@@ -46,8 +53,15 @@ export const BEAM_MEASURES: readonly Measure<BeamProcessRow>[] = [
   ["Binaries", "binary_bytes", "bytes"],
 ];
 
+export function columnsOf<Name>(measures: readonly Measure<Name>[]): Name[] {
+  return measures.flatMap(([, name, , peak]) => (peak ? [name, peak] : [name]));
+}
+
 /** The first two measures, and those of the rest that were ever more than zero. */
-export function trendsOf<Row>(rows: readonly (Row & Bucket)[], measures: readonly Measure<Row>[]): Trend[] {
+export function trendsOf<Name extends string>(
+  rows: readonly (Bucket & Record<NoInfer<Name>, number | null>)[],
+  measures: readonly Measure<Name>[],
+): Trend[] {
   return measures
     .filter(([, name], index) => index < 2 || rows.some((row) => row[name]))
     .map(([label, name, unit, peak]) => ({
@@ -57,8 +71,8 @@ export function trendsOf<Row>(rows: readonly (Row & Bucket)[], measures: readonl
         ts: row.ts,
         step_s: row.step_s,
         interval_s: row.interval_s,
-        value: row[name] as number | null,
-        peak: peak ? (row[peak] as number | null) : null,
+        value: row[name],
+        peak: peak ? row[peak] : null,
       })),
     }));
 }

@@ -1,4 +1,5 @@
 import type { AppSample } from "../../model/series/app.js";
+import { groupRows } from "../rows.js";
 import type { ProcessTrack, Rows, Timeline } from "./timeline.js";
 
 const BRIEF_LIFE_MS = 5000;
@@ -10,9 +11,7 @@ const MIN_SIBLINGS = 5;
  */
 export function creditBriefChildren(timeline: Timeline): Timeline {
   const broods = new Map<ProcessTrack, ProcessTrack[]>();
-  const byPid = new Map<number, ProcessTrack[]>();
-  for (const track of timeline.processes)
-    byPid.set(track.process.pid, [...(byPid.get(track.process.pid) ?? []), track]);
+  const byPid = groupRows(timeline.processes, ({ process }) => process.pid);
   for (const child of timeline.processes) {
     const { startedAtMs, endedAtMs, parentPid } = child.process;
     if (startedAtMs === null || endedAtMs === null || endedAtMs - startedAtMs > BRIEF_LIFE_MS) continue;

@@ -4,7 +4,8 @@ import type { Timeline } from "./timeline.js";
 const WARM_UP_MS = 30_000;
 
 /** Also as `npx` and a checkout run it. */
-const READ_COMMAND = /(\bproctrail|dist\/cli\/main\.js) (explain|report|top|apps|history|threads|events|functions|erlang|hosts)\b/;
+const READ_COMMAND =
+  /(\bproctrail|dist\/cli\/main\.js) (explain|report|top|apps|history|threads|events|functions|erlang|hosts)\b/;
 
 /** Whether a rise comes from looking: from the very command that asks, or from the warm-up of the collector and its database. */
 export function isOwnDoing({ app, process: culprit, span }: Lead, { processes }: Timeline): boolean {
