@@ -6,7 +6,7 @@ const WORKLOAD = fileURLToPath(new URL("./workload.js", import.meta.url));
 // A small young generation and few helper threads keep each process's memory flat and low.
 const NODE_FLAGS = ["--max-semi-space-size=1", "--v8-pool-size=1"];
 
-export interface DemoOptions {
+interface DemoOptions {
   readonly periodS: number;
   /** Ends the demo. */
   readonly signal: AbortSignal;

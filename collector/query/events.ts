@@ -16,7 +16,7 @@ export interface EventRow {
 /** Kinds that tell of ordinary life, not of trouble. */
 export const ROUTINE_KINDS: readonly string[] = ["process_started", "process_ended"];
 
-export interface EventQuestion extends Window {
+interface EventQuestion extends Window {
   readonly host: string;
   readonly limit: number;
   readonly kinds?: readonly string[];

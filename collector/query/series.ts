@@ -17,6 +17,10 @@ export interface SeriesQuestion extends Window {
   readonly stepS: number;
 }
 
+const SOURCES = {
+  app: { steps: "proctrail.app_series($1, $2, $3, $4)", samples: "proctrail.app_samples" },
+  process_id: { steps: "proctrail.process_series($1, NULL, $2, $3, $4)", samples: "proctrail.process_samples" },
+};
 const BUCKET = ["ts", "step_s", "interval_s"];
 const ROUND_STEPS_S = [0.5, 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21_600, 86_400];
 
@@ -61,11 +65,7 @@ export function appSeries<Column extends keyof AppRow = keyof AppRow>(
   apps: readonly string[],
   columns?: readonly Column[],
 ): Promise<(Pick<AppRow, Column | "app"> & Bucket)[]> {
-  const source = columns && question.stepS === 0 ? everySample("app") : "proctrail.app_series($1, $2, $3, $4)";
-  return database.query(
-    `SELECT ${selectList(["app", ...BUCKET], columns)} FROM ${source} WHERE app = ANY ($5) ORDER BY ts`,
-    [...parameters(question), apps],
-  );
+  return keyedSeries(database, question, "app", apps, columns);
 }
 
 export function processSeries<Column extends keyof ProcessRow = keyof ProcessRow>(
@@ -74,13 +74,7 @@ export function processSeries<Column extends keyof ProcessRow = keyof ProcessRow
   processIds: readonly number[],
   columns?: readonly Column[],
 ): Promise<(Pick<ProcessRow, Column | "process_id"> & Bucket)[]> {
-  const source =
-    columns && question.stepS === 0 ? everySample("process") : "proctrail.process_series($1, NULL, $2, $3, $4)";
-  return database.query(
-    `SELECT ${selectList(["process_id", ...BUCKET], columns)} FROM ${source}
-     WHERE process_id = ANY ($5) ORDER BY ts, process_id`,
-    [...parameters(question), processIds],
-  );
+  return keyedSeries(database, question, "process_id", processIds, columns);
 }
 
 /** With null for `metrics`, all of them. */
@@ -115,7 +109,19 @@ function parameters({ host, from, to, stepS }: SeriesQuestion): unknown[] {
   return [host, from, to, stepS];
 }
 
-/** What a series function gives for a step of 0, without the cost of planning rollups and of merging groups of one. */
-function everySample(series: "app" | "process"): string {
-  return `(SELECT *, $4::float8 AS step_s FROM proctrail.${series}_samples WHERE host = $1 AND ts >= $2 AND ts <= $3) s`;
+function keyedSeries<Row>(
+  database: Queryable,
+  question: SeriesQuestion,
+  key: keyof typeof SOURCES,
+  keys: readonly unknown[],
+  columns: readonly string[] | undefined,
+): Promise<Row[]> {
+  const { steps, samples } = SOURCES[key];
+  // The view has the same rows as a step of 0, without the cost of planning for rollups and of merging groups of one.
+  const source =
+    columns && question.stepS === 0
+      ? `(SELECT *, $4::float8 AS step_s FROM ${samples} WHERE host = $1 AND ts >= $2 AND ts <= $3) s`
+      : steps;
+  const sql = `SELECT ${selectList([key, ...BUCKET], columns)} FROM ${source} WHERE ${key} = ANY ($5) ORDER BY ts, ${key}`;
+  return database.query(sql, [...parameters(question), keys]);
 }

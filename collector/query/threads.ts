@@ -3,7 +3,7 @@ import type { ThreadRow, WaitChannelRow, Window } from "./rows.js";
 
 export type ChannelShare = Pick<WaitChannelRow, "host" | "ts" | "process_id" | "wait_channel" | "thread_share">;
 
-export interface ThreadUse {
+interface ThreadUse {
   readonly threads: readonly ThreadRow[];
   readonly channels: readonly ChannelShare[];
 }

@@ -34,7 +34,7 @@ export interface ReportApp {
   readonly tracks: Tracks;
 }
 
-export interface RuntimeTrack {
+interface RuntimeTrack {
   readonly metric: string;
   readonly label: string;
   readonly track: Track;

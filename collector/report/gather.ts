@@ -30,7 +30,7 @@ const HOST_COLUMNS = [
 const FACT_COLUMNS = ["cpu_count", "cgroup_quota_cores", "memory_total_bytes", "cgroup_memory_limit_bytes"] as const;
 const APP_COLUMNS = ["cpu_cores", "memory_bytes", "read_bytes_per_s", "write_bytes_per_s", "backlog_bytes"] as const;
 
-export interface ReportRequest extends Window {
+interface ReportRequest extends Window {
   readonly host: Host;
   /** Asked for last, so that it can be worked out meanwhile. */
   explanation(): Promise<Explanation>;

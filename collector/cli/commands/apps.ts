@@ -6,19 +6,17 @@ import { DATABASE_OPTIONS } from "../options/database.js";
 import { dim, wrap } from "../output/terminal.js";
 import { JSON_FLAG, LIMIT_FLAG, rowLimit } from "../read/flags.js";
 import { recordedPeriod } from "../read/period.js";
-import { BY_FLAG, type RankedTable, rankedAnswer } from "../read/ranking.js";
-import { answer, hostOf } from "../read/session.js";
-import { resolveWhen, TIME_FLAGS } from "../time/when.js";
+import { BY_FLAG, COMMON_RANKINGS, type RankedTable, rankedAnswer } from "../read/ranking.js";
+import { answerAboutHost } from "../read/session.js";
+import { TIME_FLAGS } from "../time/when.js";
 
 const TABLE: RankedTable<AppRow, "app", NumericColumn<AppRow>> = {
   key: "app",
   rankings: {
+    ...COMMON_RANKINGS,
     cpu: { names: ["cpu_cores"], unit: "cores", peak: "peak_cpu_cores" },
     memory: { names: ["memory_bytes"], unit: "bytes", peak: "peak_memory_bytes" },
-    growth: { names: ["growth_bytes_per_s"], unit: "bytesPerS" },
-    io: { names: ["write_bytes_per_s", "read_bytes_per_s"], unit: "bytesPerS" },
     backlog: { names: ["backlog_bytes"], unit: "bytes" },
-    fds: { names: ["fd_count"], unit: "count" },
   },
   measures: [
     ["CORES", "cpu_cores", "cores", 0],
@@ -41,9 +39,7 @@ export const command = defineCommand({
   examples: ["proctrail apps --by memory", 'proctrail apps --from "1h ago"'],
   run(invocation) {
     const { flags } = invocation;
-    const when = resolveWhen(flags);
-    return answer(invocation, async (database) => {
-      const host = await hostOf(invocation, database);
+    return answerAboutHost(invocation, async (database, host, when) => {
       const period = await recordedPeriod(database, host, when);
       const rows = await topApps(database, { ...period, host: host.host, by: flags.by, limit: rowLimit(flags) });
       const ranked = rankedAnswer({ database, host, period, by: flags.by }, TABLE, rows);

@@ -13,8 +13,8 @@ import { nameAndPid } from "../read/choose-process.js";
 import { JSON_FLAG, LIMIT_FLAG, rowLimit } from "../read/flags.js";
 import { measureColumn } from "../read/measure-column.js";
 import { PROBED_OPERAND, probedScope } from "../read/probed.js";
-import { answer, hostOf } from "../read/session.js";
-import { resolveWhen, TIME_FLAGS } from "../time/when.js";
+import { answerAboutHost } from "../read/session.js";
+import { TIME_FLAGS } from "../time/when.js";
 
 type ErlangProcess = Awaited<ReturnType<typeof topBeamProcesses>>[number];
 type OtpApp = ReturnType<typeof otpApps>[number];
@@ -58,12 +58,10 @@ export const command = defineCommand({
   examples: ["proctrail erlang --by backlog --at 03:12 --stacks", "proctrail erlang 4711 --apps"],
   run(invocation) {
     const { flags, operands } = invocation;
-    const when = resolveWhen(flags);
     if (flags.apps && flags.by !== "cpu" && flags.by !== "memory") {
       throw new UsageError(`OTP applications have no ${flags.by}`, "Rank them by cpu or memory.");
     }
-    return answer(invocation, async (database) => {
-      const host = await hostOf(invocation, database);
+    return answerAboutHost(invocation, async (database, host, when) => {
       const { process, period, notes } = await probedScope(database, host, operands[0], when);
       const [id, limit] = [process?.process_id ?? null, rowLimit(flags)];
       const show = async <Row extends { process_id: number; pid: number; name: string }>(

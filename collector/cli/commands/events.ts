@@ -10,9 +10,9 @@ import { matchingProcesses, noSuchProcess } from "../read/choose-process.js";
 import { renderEvents } from "../read/event-list.js";
 import { JSON_FLAG } from "../read/flags.js";
 import { windowOf } from "../read/period.js";
-import { answer, hostOf } from "../read/session.js";
+import { answerAboutHost } from "../read/session.js";
 import { formatRange, HOUR_MS } from "../time/wall-clock.js";
-import { resolveWhen, TIME_FLAGS } from "../time/when.js";
+import { TIME_FLAGS } from "../time/when.js";
 
 export const command = defineCommand({
   groups: [DATABASE_OPTIONS],
@@ -32,10 +32,8 @@ export const command = defineCommand({
   examples: ["proctrail events", "proctrail events --at 03:12", 'proctrail events --from "7d ago" --kind oom_kill'],
   run(invocation) {
     const { flags, operands } = invocation;
-    const when = resolveWhen(flags);
     const kinds = flags.kinds.flatMap((kind) => kind.split(/\s*,\s*/));
-    return answer(invocation, async (database) => {
-      const host = await hostOf(invocation, database);
+    return answerAboutHost(invocation, async (database, host, when) => {
       // An event may be stamped a little after the sample that carried it.
       const window = windowOf(when, new Date(host.last_seen_at.getTime() + 1000), 24 * HOUR_MS);
       const [pidOrName] = operands;

@@ -10,9 +10,9 @@ import { bold, dim, wrap } from "../output/terminal.js";
 import { renderEvents } from "../read/event-list.js";
 import { JSON_FLAG } from "../read/flags.js";
 import { noSamples } from "../read/period.js";
-import { answer, hostOf } from "../read/session.js";
+import { answerAboutHost } from "../read/session.js";
 import { formatRange, formatTime, formatZonedTime, MINUTE_MS } from "../time/wall-clock.js";
-import { momentOf, resolveWhen, TIME_FLAGS, type When } from "../time/when.js";
+import { momentOf, TIME_FLAGS, type When } from "../time/when.js";
 
 const DEFAULT_WINDOW_MS = 15 * MINUTE_MS;
 const INDENT = "   ";
@@ -30,11 +30,9 @@ export const command = defineCommand({
     ...JSON_FLAG,
   },
   examples: ["proctrail explain --at 03:12", "proctrail explain --from 03:00 --to 04:00 --host db-1"],
-  async run(invocation) {
+  run(invocation) {
     const { flags } = invocation;
-    const when = resolveWhen(flags);
-    await answer(invocation, async (database) => {
-      const host = await hostOf(invocation, database);
+    return answerAboutHost(invocation, async (database, host, when) => {
       const { from, to } = timeInQuestion(when, flags.at, host);
       const explanation = await explain(database, { host: host.host, from, to, lookbackS: flags.lookbackMs / 1000 });
       if (explanation.verdict === "no_data") throw await noSamples(database, host, { from, to });

@@ -9,8 +9,8 @@ import { nameAndPid } from "../read/choose-process.js";
 import { JSON_FLAG, LIMIT_FLAG, rowLimit } from "../read/flags.js";
 import { measureColumn } from "../read/measure-column.js";
 import { PROBED_OPERAND, probedScope } from "../read/probed.js";
-import { answer, hostOf } from "../read/session.js";
-import { resolveWhen, TIME_FLAGS } from "../time/when.js";
+import { answerAboutHost } from "../read/session.js";
+import { TIME_FLAGS } from "../time/when.js";
 
 const HEADERS: Readonly<Record<string, [share: string, label: string]>> = {
   function_time_share: ["TIME", "FUNCTION"],
@@ -25,9 +25,7 @@ export const command = defineCommand({
   examples: ["proctrail functions", "proctrail functions 4711 --from 03:10 --to 03:15"],
   run(invocation) {
     const { flags, operands } = invocation;
-    const when = resolveWhen(flags);
-    return answer(invocation, async (database) => {
-      const host = await hostOf(invocation, database);
+    return answerAboutHost(invocation, async (database, host, when) => {
       const { process, period, notes } = await probedScope(database, host, operands[0], when);
       const found = await topLabels(database, host.host, process?.process_id ?? null, period, Object.keys(HEADERS));
       if (found.length === 0) {

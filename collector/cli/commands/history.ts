@@ -24,9 +24,9 @@ import {
   runtimeHistory,
 } from "../read/history.js";
 import { noSamples, windowOf, withinHistory } from "../read/period.js";
-import { type Answer, answer, hostOf } from "../read/session.js";
+import { type Answer, answerAboutHost } from "../read/session.js";
 import { formatRange, HOUR_MS } from "../time/wall-clock.js";
-import { resolveWhen, TIME_FLAGS, type When } from "../time/when.js";
+import { TIME_FLAGS, type When } from "../time/when.js";
 
 const MAX_POINTS = 2000;
 const MAX_STEPS = 20_000;
@@ -63,12 +63,11 @@ export const command = defineCommand({
   ],
   run(invocation) {
     const { flags, operands } = invocation;
-    const when = resolveWhen(flags);
     if ([flags.app, flags.runtime, flags.erlang].filter(Boolean).length > 1) {
       throw new UsageError("--app, --runtime and --erlang exclude each other", "Give one of them.");
     }
-    return answer(invocation, async (database) =>
-      history(database, await hostOf(invocation, database), operands[0] ?? "", when, flags),
+    return answerAboutHost(invocation, (database, host, when) =>
+      history(database, host, operands[0] ?? "", when, flags),
     );
   },
 });

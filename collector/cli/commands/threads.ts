@@ -11,9 +11,9 @@ import { chooseProcess, nameAndPid } from "../read/choose-process.js";
 import { JSON_FLAG } from "../read/flags.js";
 import { measureColumn } from "../read/measure-column.js";
 import { lastMinuteOf } from "../read/period.js";
-import { answer, hostOf } from "../read/session.js";
+import { answerAboutHost } from "../read/session.js";
 import { formatRange } from "../time/wall-clock.js";
-import { resolveWhen, TIME_FLAGS } from "../time/when.js";
+import { TIME_FLAGS } from "../time/when.js";
 
 const THREAD_COLUMNS: readonly Column<ThreadRow>[] = [
   { header: "KIND", cell: (row) => row.thread_kind, minWidth: 12 },
@@ -45,9 +45,7 @@ export const command = defineCommand({
   examples: ["proctrail threads 4711", "proctrail threads beam.smp --from 03:00 --to 03:30"],
   run(invocation) {
     const { flags, operands } = invocation;
-    const when = resolveWhen(flags);
-    return answer(invocation, async (database) => {
-      const host = await hostOf(invocation, database);
+    return answerAboutHost(invocation, async (database, host, when) => {
       const { process, notes } = await chooseProcess(database, host, operands[0] ?? "", when);
       const window = lastMinuteOf(when, host, process.ended_at);
       const { threads, channels } = await threadUse(database, host.host, process.process_id, window);

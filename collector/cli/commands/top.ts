@@ -8,19 +8,17 @@ import { quote, text } from "../config/values.js";
 import { DATABASE_OPTIONS } from "../options/database.js";
 import { JSON_FLAG, LIMIT_FLAG, rowLimit } from "../read/flags.js";
 import { recordedPeriod } from "../read/period.js";
-import { BY_FLAG, type RankedTable, rankedAnswer } from "../read/ranking.js";
-import { answer, hostOf } from "../read/session.js";
-import { resolveWhen, TIME_FLAGS } from "../time/when.js";
+import { BY_FLAG, COMMON_RANKINGS, type RankedTable, rankedAnswer } from "../read/ranking.js";
+import { answerAboutHost } from "../read/session.js";
+import { TIME_FLAGS } from "../time/when.js";
 
 const TABLE: RankedTable<TopProcess, "process_id", NumericColumn<ProcessRow>> = {
   key: "process_id",
   rankings: {
+    ...COMMON_RANKINGS,
     cpu: { names: ["cpu_cores", "child_cpu_cores"], unit: "cores", peak: "peak_cpu_cores" },
     memory: { names: ["rss_bytes"], unit: "bytes", peak: "peak_rss_bytes" },
-    growth: { names: ["growth_bytes_per_s"], unit: "bytesPerS" },
-    io: { names: ["write_bytes_per_s", "read_bytes_per_s"], unit: "bytesPerS" },
     backlog: { names: ["backlog_bytes"], unit: "bytes", peak: "peak_backlog_bytes" },
-    fds: { names: ["fd_count"], unit: "count" },
   },
   measures: [
     ["CORES", "cpu_cores", "cores", 0],
@@ -57,9 +55,7 @@ export const command = defineCommand({
   examples: ["proctrail top", "proctrail top --at 03:12 --by memory", "proctrail top --from 03:00 --to 03:30"],
   run(invocation) {
     const { flags } = invocation;
-    const when = resolveWhen(flags);
-    return answer(invocation, async (database) => {
-      const host = await hostOf(invocation, database);
+    return answerAboutHost(invocation, async (database, host, when) => {
       const period = await recordedPeriod(database, host, when);
       const question = { ...period, host: host.host, by: flags.by, limit: rowLimit(flags) };
       const columns = flags.json ? undefined : shownColumns(flags.by, period);

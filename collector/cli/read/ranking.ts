@@ -31,6 +31,13 @@ interface Ranked<Name> {
   readonly peak?: Name;
 }
 
+/** The rankings whose columns processes and applications have alike. */
+export const COMMON_RANKINGS = {
+  growth: { names: ["growth_bytes_per_s"], unit: "bytesPerS" },
+  io: { names: ["write_bytes_per_s", "read_bytes_per_s"], unit: "bytesPerS" },
+  fds: { names: ["fd_count"], unit: "count" },
+} as const;
+
 /** How one kind of row is ranked and shown. `Key` is the column that tells the rows apart. */
 export interface RankedTable<Row, Key extends keyof Row, Name extends NumericColumn<Row>> {
   readonly key: Key;

@@ -2,10 +2,13 @@ import type { Host } from "../../query/hosts.js";
 import { NoDataError } from "../../query/no-data.js";
 import type { Queryable } from "../../store/database.js";
 import type { Invocation } from "../command.js";
+import type { ValuesOf } from "../config/option.js";
 import { print, printJson } from "../output/print.js";
 import { wrap } from "../output/terminal.js";
+import { resolveWhen, type TIME_FLAGS, type When } from "../time/when.js";
 import { openDatabase } from "../wiring/database.js";
 import { chooseHost } from "./choose-host.js";
+import type { JSON_FLAG } from "./flags.js";
 
 type Settings = Pick<Invocation, "config" | "given" | "logger">;
 type Work<Result> = (database: Queryable) => Promise<Result>;
@@ -60,9 +63,18 @@ export function hostOf({ config, given }: Settings, database: Queryable): Promis
   return chooseHost(database, config.host, given.has("host"));
 }
 
-/** Prints what `ask` finds. That nothing was recorded is an answer too: an empty array, and a note that says why. */
+/** As `answer`, for a question about one host at some time. A wrong time is refused before the database is opened. */
+export function answerAboutHost(
+  invocation: Settings & { readonly flags: ValuesOf<typeof JSON_FLAG & typeof TIME_FLAGS> },
+  ask: (database: Queryable, host: Host, when: When) => Promise<Answer>,
+): Promise<void> {
+  const when = resolveWhen(invocation.flags);
+  return answer(invocation, async (database) => ask(database, await hostOf(invocation, database), when));
+}
+
+/** Prints what `ask` finds. A time without samples is an answer too: an empty array, and a note that says why. */
 export async function answer(
-  invocation: Settings & { readonly flags: { readonly json: boolean } },
+  invocation: Settings & { readonly flags: ValuesOf<typeof JSON_FLAG> },
   ask: Work<Answer>,
 ): Promise<void> {
   const { json } = invocation.flags;

@@ -5,7 +5,7 @@ import { reason } from "./reasoning.js";
 
 export const DEFAULT_LOOKBACK_S = 6 * 3600;
 
-export interface Question {
+interface Question {
   readonly host: string;
   /** Equal to `to` for a moment. Of a range, whatever stands out most anywhere within it is explained. */
   readonly from: Date;

@@ -158,7 +158,7 @@ export const RUNTIME_RESOURCES: readonly RuntimeResource[] = [
 ];
 
 /** A metric whose labels tell what inside a process is behind a rise of the resources that it `explains`. */
-export interface Breakdown extends Pick<Resource, "shape" | "unit" | "floor"> {
+interface Breakdown extends Pick<Resource, "shape" | "unit" | "floor"> {
   readonly metric: string;
   /** What a label is, such as `function`. */
   readonly noun: string;
