@@ -3,7 +3,7 @@ import { runMaintenance } from "../../collector/store/maintenance.js";
 import { TickWriter } from "../../collector/store/tick-writer.js";
 import { runCli, runCliJson } from "../support/cli.js";
 import { createTestDatabase, type TestDatabase, testDatabase } from "../support/postgres.js";
-import { makeTick, processInfo } from "../support/ticks.js";
+import { makeTick, processInfo, threadSample } from "../support/ticks.js";
 import { dayOf, FIRST_500, MARKUP_NAME, MIB, record, SECOND_500 } from "./recording.js";
 
 const DAY = dayOf(1);
@@ -172,6 +172,7 @@ describe("history", () => {
     expect((await json("history nginx --app"))[0]).toMatchObject({ app: "nginx", process_count: 2 });
     expect((await ask("history orders")).stdout).toContain("application orders on web-1");
     expect(await ask("history ngnix")).toMatchObject({ code: 1, stderr: expect.stringContaining('mean "nginx"?') });
+    expect((await ask("history ordres --app")).stderr).toContain('mean "orders"?');
     expect(await ask("history 99999999999999999999")).toMatchObject({
       code: 1,
       stderr: expect.stringContaining("--pin"),
@@ -186,6 +187,17 @@ test("threads, by kind and by wait channel", async () => {
   expect((await ask("threads 201")).stdout).toMatch(
     /nginx +1 +0\.020 +1\.5% +- +8\.0% +90\.0%\n\n.*\ndo_epoll_wait +100/,
   );
+});
+
+test("threads says why it has no wait channels", async () => {
+  const { db, readerUrl } = await testDatabase();
+  const threadSamples = [threadSample({ processId: 12, threadKind: "worker", threadCount: 2 })];
+  const processes = [processInfo({ processId: 12, name: "java" })];
+  await new TickWriter(db).write([makeTick({ tsMs: Date.now(), processes, threadSamples })]);
+  expect(await ask("threads 12 --wait-channels", { PROCTRAIL_DATABASE_URL: readerUrl })).toMatchObject({
+    stdout: "",
+    stderr: expect.stringContaining("no wait channel of java (pid 12) was read"),
+  });
 });
 
 test("events, oldest first, by process and within a limit", async () => {
@@ -211,6 +223,10 @@ describe("inside runtimes", () => {
       /flooded .* 1800 [\s\S]*\n {4}shop:loop\/0/,
     );
     expect((await json("erlang 300 --apps --by memory")).map((row) => row.app)).toEqual(["kernel", "shop"]);
+    expect(await ask("erlang --apps --stacks")).toMatchObject({
+      code: 2,
+      stderr: expect.stringContaining("no stacks"),
+    });
     expect((await json("history 300 --erlang flooded")).at(-1).message_queue_len).toBe(1800);
     expect((await ask("history 300 --runtime")).stdout).toMatch(/^app_memory_bytes\{kernel\} .* 9\.0 MiB/m);
   });

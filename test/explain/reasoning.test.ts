@@ -253,6 +253,19 @@ describe("no culprit", () => {
     });
   });
 
+  test.each(["cpu", "disk_write"])("in the parent that inherits the last of a hog's %s", (resource) => {
+    const [own, inherited, scale] =
+      resource === "cpu" ? ["cpuCores", "childCpuCores", 1] : ["writeBytesPerS", "writeBytesPerS", 50 * MIB];
+    const hog = { name: "gzip", bornS: 500, diedS: 590, uses: { [own]: scale } };
+    const shell = (size) => ({ name: "bash", uses: { [inherited]: during(588, 590, size * scale) } });
+    const blamed = (actors) => explain(actors).findings.flatMap(({ contributors }) => contributors[0]?.app ?? []);
+    expect(blamed([hog, shell(0.9)])).toEqual(["gzip"]);
+    expect(blamed([shell(0.9)])).toEqual(["bash"]);
+    expect(blamed([hog, shell(4)]).sort()).toEqual(["bash", "gzip"]);
+    const successor = { name: "xz", bornS: 588, uses: { [own]: during(588, 590, 0.9 * scale) } };
+    expect(blamed([hog, successor]).sort()).toEqual(["gzip", "xz"]);
+  });
+
   test("when a process merely enters the top", () => {
     const steady = { name: "redis", uses: { cpuCores: 0.5, rssBytes: 900 * MIB, tcpSentBytesPerS: 50 * MIB } };
     expect(explain([steady, { ...steady, app: "queue", isRecorded: (atS) => atS > 560 }]).findings).toEqual([]);
@@ -329,6 +342,32 @@ describe("events", () => {
       "memory",
       "cpu",
     ]);
+  });
+
+  test("of two episodes in a range, the one during the rise is quoted, and both are listed", () => {
+    const proxy = { name: "proxy", pid: 12, uses: { backlogBytes: from(560, 2 * MIB) } };
+    const episode = (atS, phase) => ({
+      ...event(atS, "suspect_process", proxy, { phase, key: "12", reason: "backlog" }),
+      message: `${phase} at ${atS}`,
+    });
+    const events = [episode(480, "started"), episode(520, "cleared"), episode(570, "started")];
+    const explanation = explain([proxy], { events, focusFromS: 0 });
+    expect(explanation.findings).toMatchObject([{ resource: "backlog", details: ["started at 570"] }]);
+    expect(explanation.events.map(({ ts }) => secondsOf(ts))).toEqual([480, 520, 570]);
+  });
+
+  test("a check is listed for as long as it fails", () => {
+    const status = (atS, check, level, repeated = false) => ({
+      ...event(atS, "status", gzip, { check, level, repeated }),
+      process: null,
+    });
+    const events = [
+      status(-50_000, "disk", "down"),
+      status(-6800, "disk", "down", true),
+      status(-2000, "queue", "down"),
+      status(-1000, "queue", "up"),
+    ];
+    expect(explain([gzip], { events }).events.map(({ detail }) => detail.check)).toEqual(["disk"]);
   });
 
   test("an OOM kill comes first", () => {

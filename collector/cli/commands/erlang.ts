@@ -61,6 +61,7 @@ export const command = defineCommand({
     if (flags.apps && flags.by !== "cpu" && flags.by !== "memory") {
       throw new UsageError(`OTP applications have no ${flags.by}`, "Rank them by cpu or memory.");
     }
+    if (flags.apps && flags.stacks) throw new UsageError("OTP applications have no stacks", "Give --apps or --stacks.");
     return answerAboutHost(invocation, async (database, host, when) => {
       const { process, period, notes } = await probedScope(database, host, operands[0], when);
       const [id, limit] = [process?.process_id ?? null, rowLimit(flags)];

@@ -2,7 +2,7 @@ import { UsageError } from "../../model/errors.js";
 import { formatDuration } from "../../model/format.js";
 import type { Host } from "../../query/hosts.js";
 import { NoDataError } from "../../query/no-data.js";
-import type { Process } from "../../query/processes.js";
+import { type Process, recentNames } from "../../query/processes.js";
 import type { Window } from "../../query/rows.js";
 import { planSeries, seriesAtStep } from "../../query/series.js";
 import { hostSummary } from "../../query/tops.js";
@@ -10,6 +10,7 @@ import type { Queryable } from "../../store/database.js";
 import { defineCommand } from "../command.js";
 import { option, optional, type ValuesOf } from "../config/option.js";
 import { duration } from "../config/quantities.js";
+import { suggest } from "../config/spelling.js";
 import { quote, text, toggle } from "../config/values.js";
 import { DATABASE_OPTIONS } from "../options/database.js";
 import { alternatives, isPid, matchingProcesses, nameAndPid, noSuchProcess } from "../read/choose-process.js";
@@ -113,8 +114,11 @@ async function history(database: Queryable, host: Host, subject: string, when: W
   const [window] = windows;
   if (!(await hostSummary(database, host.host, window))) throw await noSamples(database, host, window);
   const range = formatRange(window.from, window.to);
-  if (flags.app)
-    throw new NoDataError(`no application was named ${quote(subject)} from ${range}`, "See `proctrail apps`.");
+  if (flags.app) {
+    const names = (await recentNames(database, host.host)).filter((name) => name !== subject);
+    const remedy = suggest(subject, names, "See `proctrail apps`.");
+    throw new NoDataError(`no application was named ${quote(subject)} from ${range}`, remedy);
+  }
   if (!process) throw await noSuchProcess(database, host, subject);
   if (!needsProbe) {
     throw new NoDataError(

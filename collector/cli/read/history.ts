@@ -103,7 +103,17 @@ export async function namesakesHistory(question: HistoryQuestion, processes: rea
   const name = cleanText(processes[0]?.name ?? "", 80);
   const drawn = lives.length > MAX_DRAWN_PROCESSES ? `These are the ${MAX_DRAWN_PROCESSES} busiest. ` : "";
   const hint = `${drawn}Give a pid for all about one, or --app and an application for its totals.`;
-  return { rows, render: () => layOut(question, `${lives.length} named ${name}`, [hint], trends, [...byId.keys()]) };
+  return {
+    rows,
+    render: () =>
+      layOut(
+        question,
+        `${lives.length} ${lives.length === 1 ? "process" : "processes"} named ${name}`,
+        [hint],
+        trends,
+        [...byId.keys()],
+      ),
+  };
 }
 
 function identity({ pid, name, app }: Process): Pick<Process, "pid" | "name" | "app"> {

@@ -38,11 +38,15 @@ const meaningOf = ({ kind, detail }: KnownEvent) => MEANINGS.get(kind === "suspe
 const seconds = (value: unknown) => (typeof value === "number" ? value : 0);
 const distanceMs = (span: Span, focus: Span) => Math.max(0, span.fromMs - focus.toMs, focus.fromMs - span.toMs);
 
+function opensCondition({ kind, detail }: KnownEvent): boolean {
+  return kind === "status" ? detail.level !== "up" : detail.phase === "started";
+}
+
 /** The time that an event is about: a condition lasts until it clears, and a pause began before it was reported. */
 function spanOf(event: KnownEvent, events: readonly KnownEvent[]): Span {
   const { kind, tsMs, detail, process } = event;
-  if (detail.phase !== "started") return { fromMs: tsMs - seconds(detail.duration_s) * 1000, toMs: tsMs };
-  const next = events.find((other) => other.tsMs > tsMs && isSameCondition(event, other));
+  if (!opensCondition(event)) return { fromMs: tsMs - seconds(detail.duration_s) * 1000, toMs: tsMs };
+  const next = events.find((other) => other.tsMs > tsMs && !other.detail.repeated && isSameCondition(event, other));
   // A restart loop clears a whole window after its last instance ended.
   const lastProcess = kind === "restart_loop" ? next?.process : kind === "cpu_throttling" ? null : process;
   const toMs = Math.min(next?.tsMs ?? Number.POSITIVE_INFINITY, lastProcess?.endedAtMs ?? Number.POSITIVE_INFINITY);
@@ -52,8 +56,16 @@ function spanOf(event: KnownEvent, events: readonly KnownEvent[]): Span {
 
 function isSameCondition(a: KnownEvent, b: KnownEvent): boolean {
   const identity = ({ detail, process }: KnownEvent) =>
-    detail.key ?? `${process?.processId} ${detail.reason} ${detail.beam_pid}`;
+    detail.key ?? `${process?.processId} ${detail.reason} ${detail.beam_pid} ${detail.check}`;
   return a.kind === b.kind && identity(a) === identity(b);
+}
+
+function appOf({ process, detail }: KnownEvent): string | null {
+  return process?.app ?? (typeof detail.app === "string" ? detail.app : null);
+}
+
+function isAbout(event: KnownEvent, { app, process }: Lead): boolean {
+  return event.process ? event.process.processId === process?.processId : app !== null && app === appOf(event);
 }
 
 /** Lets the events, which are in order of time, confirm the leads that they match. Returns the leads of the others. */
@@ -65,29 +77,37 @@ export function weighEvents(events: readonly KnownEvent[], leads: readonly Lead[
     const size = meaning.score + Math.log2(1 + seconds(event.detail.duration_s));
     const gapMs = distanceMs(span, focus);
     const score = size * (gapMs > 0 ? 0.6 : 1) * fading(Math.max(gapMs, focus.fromMs - event.tsMs));
-    return { event, meaning, span, score };
+    const confirmed = leads.find(
+      (lead) =>
+        meaning.confirms.includes(lead.resource) && isAbout(event, lead) && distanceMs(span, lead.span) <= NEAR_MS,
+    );
+    return { event, meaning, span, score, confirmed, offMs: confirmed ? distanceMs(span, confirmed.span) : NEAR_MS };
   });
+  // Of several episodes within the focus, the one that goes with a rise speaks for all.
+  weighed.sort((a, b) => b.score - a.score || a.offMs - b.offMs);
 
   const own: Lead[] = [];
   const used = new Set<string>();
-  for (const { event, meaning, span, score } of weighed.sort((a, b) => b.score - a.score)) {
+  for (const { event, meaning, span, score, confirmed } of weighed) {
     const { kind, process, message, detail } = event;
-    const app = process?.app ?? (typeof detail.app === "string" ? detail.app : null);
     const identity = `${kind} ${detail.reason} ${process?.processId}`;
     if (used.has(identity) || span.toMs < focus.fromMs - GRACE_MS) continue;
-    const confirmed = leads.find(
-      (lead) =>
-        meaning.confirms.includes(lead.resource) &&
-        (process ? lead.process?.processId === process.processId : app !== null && lead.app === app) &&
-        distanceMs(span, lead.span) <= NEAR_MS,
-    );
     if (confirmed) {
       confirmed.score += meaning.score * fading(focus.fromMs - event.tsMs);
       confirmed.details.unshift(message);
     } else if (span.fromMs <= focus.toMs + (kind === "oom_kill" ? GRACE_MS : 0)) {
       const toMs = Math.max(span.fromMs, Math.min(span.toMs, focus.toMs));
       const unmeasured = { unit: null, before: null, after: null, share: null, symptomOf: [], contributors: [] };
-      own.push({ ...unmeasured, resource: kind, span: { ...span, toMs }, app, process, message, details: [], score });
+      own.push({
+        ...unmeasured,
+        resource: kind,
+        span: { ...span, toMs },
+        app: appOf(event),
+        process,
+        message,
+        details: [],
+        score,
+      });
     } else {
       continue;
     }
@@ -100,15 +120,15 @@ export function weighEvents(events: readonly KnownEvent[], leads: readonly Lead[
 export function nearEvents(events: readonly KnownEvent[], focus: Span): KnownEvent[] {
   const counts = new Map<string, number>();
   function isAmongFirstOfItsSort({ kind, process, detail }: KnownEvent): boolean {
-    const sort = `${kind} ${process?.processId} ${detail.reason} ${detail.check}`;
+    const sort = `${kind} ${process?.processId} ${detail.reason} ${detail.check} ${detail.phase}`;
     const count = (counts.get(sort) ?? 0) + 1;
     counts.set(sort, count);
     return count <= MAX_ALIKE_EVENTS;
   }
   return events
     .map((event) => {
-      const isTrouble = event.kind === "status" ? event.detail.level !== "up" : meaningOf(event) !== undefined;
-      const span = event.detail.phase === "started" ? spanOf(event, events) : { fromMs: event.tsMs, toMs: event.tsMs };
+      const isTrouble = opensCondition(event) || meaningOf(event) !== undefined;
+      const span = opensCondition(event) ? spanOf(event, events) : { fromMs: event.tsMs, toMs: event.tsMs };
       return { event, isTrouble, gapMs: distanceMs(span, focus) };
     })
     .filter(({ event, gapMs }) => gapMs <= NEAR_MS && event.detail.repeated !== true)

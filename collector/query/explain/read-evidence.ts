@@ -19,7 +19,7 @@ const CONDITION_AGE_MS = 24 * 3_600_000;
 const EVENTS_SQL = `SELECT * FROM (
     SELECT ${epochMs("ts", "tsMs")}, kind, process_id AS "processId", message, detail
     FROM proctrail.events e
-    WHERE e.host = $1 AND ts BETWEEN $2 AND $4 AND (ts >= $3 OR detail ? 'phase' AND ts >= coalesce(
+    WHERE e.host = $1 AND ts BETWEEN $2 AND $4 AND (ts >= $3 OR (detail ? 'phase' OR kind = 'status') AND ts >= coalesce(
       (SELECT run_started_at FROM proctrail.hosts WHERE host = $1 AND run_started_at <= $3), '-infinity'))
     ORDER BY detail ? 'phase' OR kind = 'oom_kill' DESC, ts DESC LIMIT 2000
   ) newest ORDER BY "tsMs"`;

@@ -7,7 +7,7 @@ import { type SystemResource, UNIT_FORMATS } from "./resources.js";
 import type { Rise } from "./rise.js";
 import { insideProcess } from "./runtime-leads.js";
 import { type ScoredRise, searchRise } from "./search.js";
-import { fillUnknown, type Span, stepAt, type Timeline } from "./timeline.js";
+import { fillUnknown, type KnownProcess, type Span, stepAt, type Timeline } from "./timeline.js";
 import { type AppUsage, busiestProcess, usageByApp } from "./usage.js";
 
 const MAX_LEADS = 5;
@@ -24,6 +24,7 @@ const EXPLAINED_SHARE = 0.3;
 
 const ORDINARY_START_BYTES = 128 * 1024 ** 2;
 const START_UP_MS = 5000;
+const LAST_RATE_MARGIN = 1.25;
 
 interface AppChange extends Change {
   readonly usage: AppUsage;
@@ -51,7 +52,8 @@ export function systemLeads(timeline: Timeline, resource: SystemResource, focus:
   const leads: Lead[] = [];
   for (const { usage, rise } of risen.sort((a, b) => b.rise.score - a.rise.score).slice(0, MAX_LEADS)) {
     const isMentioned = leads.some(({ contributors }) => contributors.some(({ app }) => app === usage.app));
-    if (!isMentioned && !isOrdinaryStart(timeline, resource, usage, rise)) leads.push(appLead(ledger, usage, rise));
+    if (isMentioned || isOrdinaryStart(ledger, usage, rise) || isLastOfEnded(ledger, usage, rise)) continue;
+    leads.push(appLead(ledger, usage, rise));
   }
 
   const hostRise = host && searchRise(host, resource, timeline, focus);
@@ -72,11 +74,31 @@ function appRise({ timeline, resource }: Ledger, usage: AppUsage, focus: Span) {
 }
 
 /** Any program takes some memory as it starts. That is news only when it takes much, or goes on taking. */
-function isOrdinaryStart(timeline: Timeline, resource: SystemResource, usage: AppUsage, rise: Rise): boolean {
+function isOrdinaryStart({ timeline, resource }: Ledger, usage: AppUsage, rise: Rise): boolean {
   if (resource.name !== "memory" || gain(rise) >= ORDINARY_START_BYTES) return false;
   const startedAtMs = blameProcesses(timeline, resource, usage, rise)[0]?.process.startedAtMs;
   const settledMs = stepAt(timeline, rise.settled).fromMs;
   return typeof startedAtMs === "number" && settledMs - startedAtMs < START_UP_MS;
+}
+
+/**
+ * What a process used after its last sample is credited to whoever reaps it, so a hog ends in one high step of its
+ * parent, or of init. A single step that is no higher than the processes that ended in it is taken for that.
+ */
+function isLastOfEnded({ timeline, resource, usages }: Ledger, usage: AppUsage, rise: Rise): boolean {
+  if (resource.shape !== "rate" || rise.first !== rise.last) return false;
+  const [reaper] = blameProcesses(timeline, resource, usage, rise);
+  // The kernel keeps the CPU of children apart, but not their I/O.
+  if (!reaper || (resource.name === "cpu" && childrenLine(timeline, reaper, rise) === null)) return false;
+  const { fromMs, toMs } = stepAt(timeline, rise.first);
+  const mayBeReaped = ({ startedAtMs, endedAtMs }: KnownProcess): boolean =>
+    endedAtMs !== null &&
+    endedAtMs >= fromMs &&
+    endedAtMs <= toMs &&
+    (startedAtMs ?? 0) > (reaper.process.startedAtMs ?? 0);
+  const ended = usages.flatMap(({ processes }) => processes).filter(({ process }) => mayBeReaped(process));
+  const lastRate = ended.reduce((sum, { values }) => sum + (values[rise.first - 1] ?? 0), 0);
+  return gain(rise) <= lastRate * LAST_RATE_MARGIN;
 }
 
 const totalGain = (changes: readonly Change[]) => changes.reduce((sum, change) => sum + gain(change), 0);
