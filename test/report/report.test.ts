@@ -8,6 +8,7 @@ import { TickWriter } from "../../collector/store/tick-writer.js";
 import { dayOf, MARKUP_NAME, record } from "../cli/recording.js";
 import { runCli } from "../support/cli.js";
 import { createTestDatabase, type TestDatabase, testDatabase } from "../support/postgres.js";
+import { lacksPgBouncer, startPgBouncer } from "../support/postgres-pooler.js";
 import * as make from "../support/ticks.js";
 
 const DAY = dayOf(1);
@@ -57,6 +58,14 @@ describe("the command", () => {
     const findings = async (at: string) => JSON.stringify((await dataOf("--at", `${DAY} ${at}`)).findings);
     expect(await findings("03:12")).toContain("pid 100) went from 0.10 to 1.50 cores");
     expect(await findings("03:12:00")).not.toContain("pid 100");
+  });
+
+  test("makes do with the one connection of a pooler", async (context) => {
+    context.skip(lacksPgBouncer, "pgbouncer is not installed");
+    const pooler = await startPgBouncer(database.url, { poolSize: 1 });
+    onTestFinished(() => pooler.close());
+    const { findings } = await dataOf("--database-url", pooler.through(database.url));
+    expect(findings[0].message).toContain("pid 100");
   });
 
   test("keeps the peaks of samples that were merged in an outage", async () => {
