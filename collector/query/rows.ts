@@ -26,6 +26,11 @@ export type BeamProcessRow = ViewRow<typeof KEYED_SERIES.beamProcessSamples>;
 export type NumericColumn<Row> = { [Key in keyof Row]: Row[Key] extends number | null ? Key : never }[keyof Row] &
   string;
 
+/** The select list for some of a row's columns, or for all. The database unpacks only those that are asked for. */
+export function selectList(always: readonly string[], columns: readonly string[] | undefined): string {
+  return columns ? [...new Set([...always, ...columns])].join(", ") : "*";
+}
+
 export interface Window {
   readonly from: Date;
   readonly to: Date;
@@ -35,4 +40,15 @@ export interface Window {
 export interface Period {
   readonly from: Date | null;
   readonly to: Date;
+}
+
+/** Rows by key, in the order in which the keys first appear. */
+export function groupRows<Row, Key>(rows: readonly Row[], keyOf: (row: Row) => Key): Map<Key, Row[]> {
+  const groups = new Map<Key, Row[]>();
+  for (const row of rows) {
+    const group = groups.get(keyOf(row));
+    if (group) group.push(row);
+    else groups.set(keyOf(row), [row]);
+  }
+  return groups;
 }

@@ -149,6 +149,35 @@ describe("a culprit", () => {
     expect(explain(apps).findings[0]!.details).toContain("19 other applications rose too, by 3.80 cores together.");
   });
 
+  test("has one share, though the host's own finding covers another stretch", () => {
+    const leaker = { name: "api", pid: 12, uses: { rssBytes: (atS) => (100 + Math.max(0, atS - 100)) * MIB } };
+    const { findings } = explain([leaker], { outside: { memoryUsedBytes: from(500, 1000 * MIB) } });
+    expect(findings).toMatchObject([
+      { pid: 12, message: "Memory: api (pid 12) went from 100 MiB to 600 MiB, 33% of the rise." },
+      { app: null, details: expect.arrayContaining(["Largest: api (see finding 1)."]), contributors: [] },
+    ]);
+  });
+
+  test("and each bystander have one share, however their rises overlap", () => {
+    const rise = fc.record({ startS: fc.integer({ min: 60, max: 580 }), cores: fc.integer({ min: 1, max: 30 }) });
+    fc.assert(
+      fc.property(fc.array(rise, { minLength: 2, maxLength: 5 }), (rises) => {
+        const { findings } = explain(
+          rises.map(({ startS, cores }, index) => ({
+            name: `app-${index}`,
+            uses: { cpuCores: from(startS, cores / 20) },
+          })),
+        );
+        const text = findings.flatMap(({ message, details }) => [message, ...details]).join("\n");
+        const said = text.match(/app-\d(?= \+| \(pid \d+\) went)/g) ?? [];
+        const listed = findings.flatMap(({ contributors }) => contributors.flatMap(({ app, pid }) => (pid ? [] : app)));
+        expect(said, text).toEqual([...new Set(said)]);
+        expect(listed.sort()).toEqual(said.sort());
+      }),
+      { seed: 3, numRuns: 100 },
+    );
+  });
+
   test("that did the same once before is dated from this time", () => {
     const twice = (atS) => during(200, 260, 1)(atS) + from(560, 1)(atS);
     const [first] = explain([{ name: "gzip", uses: { cpuCores: twice } }]).findings;
@@ -224,6 +253,19 @@ describe("no culprit", () => {
     });
   });
 
+  test.each(["cpu", "disk_write"])("in the parent that inherits the last of a hog's %s", (resource) => {
+    const [own, inherited, scale] =
+      resource === "cpu" ? ["cpuCores", "childCpuCores", 1] : ["writeBytesPerS", "writeBytesPerS", 50 * MIB];
+    const hog = { name: "gzip", bornS: 500, diedS: 590, uses: { [own]: scale } };
+    const shell = (size) => ({ name: "bash", uses: { [inherited]: during(588, 590, size * scale) } });
+    const blamed = (actors) => explain(actors).findings.flatMap(({ contributors }) => contributors[0]?.app ?? []);
+    expect(blamed([hog, shell(0.9)])).toEqual(["gzip"]);
+    expect(blamed([shell(0.9)])).toEqual(["bash"]);
+    expect(blamed([hog, shell(4)]).sort()).toEqual(["bash", "gzip"]);
+    const successor = { name: "xz", bornS: 588, uses: { [own]: during(588, 590, 0.9 * scale) } };
+    expect(blamed([hog, successor]).sort()).toEqual(["gzip", "xz"]);
+  });
+
   test("when a process merely enters the top", () => {
     const steady = { name: "redis", uses: { cpuCores: 0.5, rssBytes: 900 * MIB, tcpSentBytesPerS: 50 * MIB } };
     expect(explain([steady, { ...steady, app: "queue", isRecorded: (atS) => atS > 560 }]).findings).toEqual([]);
@@ -239,8 +281,10 @@ describe("no culprit", () => {
 
   test("when an ordinary program starts, or when the question itself does", () => {
     const starting = (name, mib, rest = {}) => ({ name, bornS: 590, uses: { rssBytes: mib * MIB }, ...rest });
-    const asking = starting("node", 200, { command: "node /usr/bin/proctrail explain" });
-    expect(explain([DATABASE, starting("python", 60), asking]).findings.filter(({ app }) => app)).toEqual([]);
+    for (const command of ["explain", "functions", "erlang"]) {
+      const asking = starting("node", 200, { command: `node /usr/bin/proctrail ${command}` });
+      expect(explain([DATABASE, starting("python", 60), asking]).findings.filter(({ app }) => app)).toEqual([]);
+    }
     expect(explain([DATABASE, starting("python", 600)]).findings).toMatchObject([{ name: "python" }]);
   });
 
@@ -298,6 +342,32 @@ describe("events", () => {
       "memory",
       "cpu",
     ]);
+  });
+
+  test("of two episodes in a range, the one during the rise is quoted, and both are listed", () => {
+    const proxy = { name: "proxy", pid: 12, uses: { backlogBytes: from(560, 2 * MIB) } };
+    const episode = (atS, phase) => ({
+      ...event(atS, "suspect_process", proxy, { phase, key: "12", reason: "backlog" }),
+      message: `${phase} at ${atS}`,
+    });
+    const events = [episode(480, "started"), episode(520, "cleared"), episode(570, "started")];
+    const explanation = explain([proxy], { events, focusFromS: 0 });
+    expect(explanation.findings).toMatchObject([{ resource: "backlog", details: ["started at 570"] }]);
+    expect(explanation.events.map(({ ts }) => secondsOf(ts))).toEqual([480, 520, 570]);
+  });
+
+  test("a check is listed for as long as it fails", () => {
+    const status = (atS, check, level, repeated = false) => ({
+      ...event(atS, "status", gzip, { check, level, repeated }),
+      process: null,
+    });
+    const events = [
+      status(-50_000, "disk", "down"),
+      status(-6800, "disk", "down", true),
+      status(-2000, "queue", "down"),
+      status(-1000, "queue", "up"),
+    ];
+    expect(explain([gzip], { events }).events.map(({ detail }) => detail.check)).toEqual(["disk"]);
   });
 
   test("an OOM kill comes first", () => {

@@ -1,7 +1,7 @@
 import { UsageError } from "../../model/errors.js";
 import { cleanText } from "../../model/text.js";
 import { NoDataError } from "../../query/no-data.js";
-import { groupRows } from "../../query/timeline.js";
+import { groupRows } from "../../query/rows.js";
 import { topBeamProcesses, topLabels } from "../../query/tops.js";
 import { defineCommand } from "../command.js";
 import { option } from "../config/option.js";
@@ -9,11 +9,12 @@ import { choice, toggle } from "../config/values.js";
 import { DATABASE_OPTIONS } from "../options/database.js";
 import { type Column, renderTable } from "../output/table.js";
 import { bold, wrap } from "../output/terminal.js";
-import { describeProcess } from "../read/choose-process.js";
+import { nameAndPid } from "../read/choose-process.js";
+import { JSON_FLAG, LIMIT_FLAG, rowLimit } from "../read/flags.js";
+import { measureColumn } from "../read/measure-column.js";
 import { PROBED_OPERAND, probedScope } from "../read/probed.js";
-import { LIMIT_FLAG, measureColumn, rowLimit } from "../read/ranking.js";
-import { answer, hostOf, JSON_FLAG } from "../read/session.js";
-import { resolveWhen, TIME_FLAGS } from "../time/when.js";
+import { answerAboutHost } from "../read/session.js";
+import { TIME_FLAGS } from "../time/when.js";
 
 type ErlangProcess = Awaited<ReturnType<typeof topBeamProcesses>>[number];
 type OtpApp = ReturnType<typeof otpApps>[number];
@@ -57,12 +58,11 @@ export const command = defineCommand({
   examples: ["proctrail erlang --by backlog --at 03:12 --stacks", "proctrail erlang 4711 --apps"],
   run(invocation) {
     const { flags, operands } = invocation;
-    const when = resolveWhen(flags);
     if (flags.apps && flags.by !== "cpu" && flags.by !== "memory") {
       throw new UsageError(`OTP applications have no ${flags.by}`, "Rank them by cpu or memory.");
     }
-    return answer(invocation, async (database) => {
-      const host = await hostOf(invocation, database);
+    if (flags.apps && flags.stacks) throw new UsageError("OTP applications have no stacks", "Give --apps or --stacks.");
+    return answerAboutHost(invocation, async (database, host, when) => {
       const { process, period, notes } = await probedScope(database, host, operands[0], when);
       const [id, limit] = [process?.process_id ?? null, rowLimit(flags)];
       const show = async <Row extends { process_id: number; pid: number; name: string }>(
@@ -72,11 +72,11 @@ export const command = defineCommand({
       ) => {
         if (rows.length === 0) {
           throw new NoDataError(
-            `${process ? `${describeProcess(process)} reported no Erlang processes` : "no Erlang node reported"} at that time`,
+            `${process ? `${nameAndPid(process)} reported no Erlang processes` : "no Erlang node reported"} at that time`,
             "That needs the application proctrail_probe in the node, and --probe-socket on the collector.",
           );
         }
-        const nodes = [...groupRows(rows, describeProcess)];
+        const nodes = [...groupRows(rows, nameAndPid)];
         const tables = await Promise.all(
           nodes.map(async ([node, ofNode]) => `${node}\n${await renderTable(columns, ofNode)}`),
         );

@@ -1,15 +1,16 @@
 import { NoDataError } from "../../query/no-data.js";
-import { groupRows } from "../../query/timeline.js";
+import { groupRows } from "../../query/rows.js";
 import { topLabels } from "../../query/tops.js";
 import { defineCommand } from "../command.js";
 import { DATABASE_OPTIONS } from "../options/database.js";
 import { renderTable } from "../output/table.js";
 import { bold, wrap } from "../output/terminal.js";
-import { describeProcess } from "../read/choose-process.js";
+import { nameAndPid } from "../read/choose-process.js";
+import { JSON_FLAG, LIMIT_FLAG, rowLimit } from "../read/flags.js";
+import { measureColumn } from "../read/measure-column.js";
 import { PROBED_OPERAND, probedScope } from "../read/probed.js";
-import { LIMIT_FLAG, measureColumn, rowLimit } from "../read/ranking.js";
-import { answer, hostOf, JSON_FLAG } from "../read/session.js";
-import { resolveWhen, TIME_FLAGS } from "../time/when.js";
+import { answerAboutHost } from "../read/session.js";
+import { TIME_FLAGS } from "../time/when.js";
 
 const HEADERS: Readonly<Record<string, [share: string, label: string]>> = {
   function_time_share: ["TIME", "FUNCTION"],
@@ -24,14 +25,12 @@ export const command = defineCommand({
   examples: ["proctrail functions", "proctrail functions 4711 --from 03:10 --to 03:15"],
   run(invocation) {
     const { flags, operands } = invocation;
-    const when = resolveWhen(flags);
-    return answer(invocation, async (database) => {
-      const host = await hostOf(invocation, database);
+    return answerAboutHost(invocation, async (database, host, when) => {
       const { process, period, notes } = await probedScope(database, host, operands[0], when);
       const found = await topLabels(database, host.host, process?.process_id ?? null, period, Object.keys(HEADERS));
       if (found.length === 0) {
         throw new NoDataError(
-          `${process ? `${describeProcess(process)} reported no` : "no probe reported a"} function top at that time`,
+          `${process ? `${nameAndPid(process)} reported no` : "no probe reported a"} function top at that time`,
           "It needs a probe in the process and --probe-socket on the collector. In the Node.js probe it is opt-in.",
         );
       }
@@ -45,7 +44,7 @@ export const command = defineCommand({
           [measureColumn(share, "value", "share"), { header: label, cell: (row) => row.label, minWidth: 20 }],
           rows,
         );
-        return `${describeProcess(first)}\n${table}`;
+        return `${nameAndPid(first)}\n${table}`;
       };
       return {
         rows: tops.flat(),

@@ -2,7 +2,7 @@ import { UsageError } from "../../model/errors.js";
 import { formatDuration } from "../../model/format.js";
 import type { Host } from "../../query/hosts.js";
 import { NoDataError } from "../../query/no-data.js";
-import type { Process } from "../../query/processes.js";
+import { type Process, recentNames } from "../../query/processes.js";
 import type { Window } from "../../query/rows.js";
 import { planSeries, seriesAtStep } from "../../query/series.js";
 import { hostSummary } from "../../query/tops.js";
@@ -10,21 +10,24 @@ import type { Queryable } from "../../store/database.js";
 import { defineCommand } from "../command.js";
 import { option, optional, type ValuesOf } from "../config/option.js";
 import { duration } from "../config/quantities.js";
+import { suggest } from "../config/spelling.js";
 import { quote, text, toggle } from "../config/values.js";
 import { DATABASE_OPTIONS } from "../options/database.js";
-import { alternatives, describeProcess, isPid, matchingProcesses, noSuchProcess } from "../read/choose-process.js";
+import { alternatives, isPid, matchingProcesses, nameAndPid, noSuchProcess } from "../read/choose-process.js";
+import { JSON_FLAG } from "../read/flags.js";
 import {
   appHistory,
   erlangHistory,
+  type History,
   type HistoryQuestion,
   namesakesHistory,
   processHistory,
   runtimeHistory,
 } from "../read/history.js";
-import { HOUR_MS, noSamples, windowOf, withinHistory } from "../read/period.js";
-import { type Answer, answer, hostOf, JSON_FLAG } from "../read/session.js";
-import { formatRange } from "../time/wall-clock.js";
-import { resolveWhen, TIME_FLAGS, type When } from "../time/when.js";
+import { noSamples, windowOf, withinHistory } from "../read/period.js";
+import { type Answer, answerAboutHost } from "../read/session.js";
+import { formatRange, HOUR_MS } from "../time/wall-clock.js";
+import { TIME_FLAGS, type When } from "../time/when.js";
 
 const MAX_POINTS = 2000;
 const MAX_STEPS = 20_000;
@@ -61,12 +64,11 @@ export const command = defineCommand({
   ],
   run(invocation) {
     const { flags, operands } = invocation;
-    const when = resolveWhen(flags);
     if ([flags.app, flags.runtime, flags.erlang].filter(Boolean).length > 1) {
       throw new UsageError("--app, --runtime and --erlang exclude each other", "Give one of them.");
     }
-    return answer(invocation, async (database) =>
-      history(database, await hostOf(invocation, database), operands[0] ?? "", when, flags),
+    return answerAboutHost(invocation, (database, host, when) =>
+      history(database, host, operands[0] ?? "", when, flags),
     );
   },
 });
@@ -82,7 +84,7 @@ async function history(database: Queryable, host: Host, subject: string, when: W
   const [process] = processes;
   if (!process && needsProbe) throw await noSuchProcess(database, host, subject);
 
-  const ask = (question: HistoryQuestion): Promise<Answer> => {
+  const ask = (question: HistoryQuestion): Promise<History> => {
     if (!process) return appHistory(question, subject);
     if (flags.runtime) return runtimeHistory(question, process);
     if (flags.erlang !== null) return erlangHistory(question, process, flags.erlang);
@@ -98,11 +100,12 @@ async function history(database: Queryable, host: Host, subject: string, when: W
       flags.stepMs,
       MAX_POINTS / Math.ceil(processes.length / 10 || 1),
     );
-    const found = await ask({ database, host, series, asSteps: flags.stepMs !== null });
-    if (found.rows.length === 0) continue;
-    const isWidened = flags.stepMs !== null && series.stepS > flags.stepMs / 1000;
+    const found = await ask({ database, host, series, asSteps: flags.stepMs !== null, asJson: flags.json });
+    const stepS = found.rows[0]?.step_s;
+    if (stepS === undefined) continue;
+    const isWidened = flags.stepMs !== null && stepS > flags.stepMs / 1000;
     const notes = [
-      ...(isWidened ? [`Over so long or so old a window, the finest step is ${formatDuration(series.stepS)}.`] : []),
+      ...(isWidened ? [`Over so long or so old a window, the finest step is ${formatDuration(stepS)}.`] : []),
       ...alternatives(subject, candidates.slice(processes.length)),
     ];
     return { ...found, notes };
@@ -111,17 +114,20 @@ async function history(database: Queryable, host: Host, subject: string, when: W
   const [window] = windows;
   if (!(await hostSummary(database, host.host, window))) throw await noSamples(database, host, window);
   const range = formatRange(window.from, window.to);
-  if (flags.app)
-    throw new NoDataError(`no application was named ${quote(subject)} from ${range}`, "See `proctrail apps`.");
+  if (flags.app) {
+    const names = (await recentNames(database, host.host)).filter((name) => name !== subject);
+    const remedy = suggest(subject, names, "See `proctrail apps`.");
+    throw new NoDataError(`no application was named ${quote(subject)} from ${range}`, remedy);
+  }
   if (!process) throw await noSuchProcess(database, host, subject);
   if (!needsProbe) {
     throw new NoDataError(
-      `${describeProcess(process)} led no top from ${range}`,
+      `${nameAndPid(process)} led no top from ${range}`,
       `Its application's totals are always kept: proctrail history --app ${quote(process.app)}`,
     );
   }
   throw new NoDataError(
-    `no probe in ${describeProcess(process)} reported ${flags.erlang ? `${quote(flags.erlang)} ` : ""}from ${range}`,
+    `no probe in ${nameAndPid(process)} reported ${flags.erlang ? `${quote(flags.erlang)} ` : ""}from ${range}`,
     process.runtime ? "Try another time, or see `proctrail erlang`." : "Add a probe, and run with --probe-socket.",
   );
 }

@@ -7,12 +7,13 @@ import { toggle } from "../config/values.js";
 import { DATABASE_OPTIONS } from "../options/database.js";
 import { type Column, renderTable } from "../output/table.js";
 import { bold, wrap } from "../output/terminal.js";
-import { chooseProcess, describeProcess } from "../read/choose-process.js";
+import { chooseProcess, nameAndPid } from "../read/choose-process.js";
+import { JSON_FLAG } from "../read/flags.js";
+import { measureColumn } from "../read/measure-column.js";
 import { lastMinuteOf } from "../read/period.js";
-import { measureColumn } from "../read/ranking.js";
-import { answer, hostOf, JSON_FLAG } from "../read/session.js";
+import { answerAboutHost } from "../read/session.js";
 import { formatRange } from "../time/wall-clock.js";
-import { resolveWhen, TIME_FLAGS } from "../time/when.js";
+import { TIME_FLAGS } from "../time/when.js";
 
 const THREAD_COLUMNS: readonly Column<ThreadRow>[] = [
   { header: "KIND", cell: (row) => row.thread_kind, minWidth: 12 },
@@ -44,21 +45,25 @@ export const command = defineCommand({
   examples: ["proctrail threads 4711", "proctrail threads beam.smp --from 03:00 --to 03:30"],
   run(invocation) {
     const { flags, operands } = invocation;
-    const when = resolveWhen(flags);
-    return answer(invocation, async (database) => {
-      const host = await hostOf(invocation, database);
+    return answerAboutHost(invocation, async (database, host, when) => {
       const { process, notes } = await chooseProcess(database, host, operands[0] ?? "", when);
       const window = lastMinuteOf(when, host, process.ended_at);
       const { threads, channels } = await threadUse(database, host.host, process.process_id, window);
       const range = formatRange(window.from, window.to);
       if (threads.length + channels.length === 0) {
         throw new NoDataError(
-          `the threads of ${describeProcess(process)} were not read from ${range}`,
+          `the threads of ${nameAndPid(process)} were not read from ${range}`,
           "They are read on Linux, every few samples, while a process is recorded. Try a longer window with --from.",
         );
       }
+      if (flags.waitChannels && channels.length === 0) {
+        throw new NoDataError(
+          `no wait channel of ${nameAndPid(process)} was read from ${range}`,
+          "They are closed to a collector that runs as another user without privileges; see `proctrail doctor`.",
+        );
+      }
       const parts = [
-        bold(wrap(`${describeProcess(process)} on ${host.host}, mean of ${range}`)),
+        bold(wrap(`${nameAndPid(process)} on ${host.host}, mean of ${range}`)),
         ...(threads.length > 0 && !flags.waitChannels ? [await renderTable(THREAD_COLUMNS, threads)] : []),
         ...(channels.length > 0 ? [await renderTable(CHANNEL_COLUMNS, channels)] : []),
       ];

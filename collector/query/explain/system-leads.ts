@@ -2,12 +2,12 @@ import { describeProcess, formatShare } from "../../model/describe.js";
 import { OTHER_APP } from "../../model/series/app.js";
 import { blameProcesses, changeOver, type ProcessChange } from "./attribution.js";
 import type { Contributor } from "./explanation.js";
-import { aboutRise, type Change, fromTo, gain, type Lead, suspect } from "./lead.js";
+import { aboutRise, type Change, fromTo, gain, type Lead, type Listing, suspect } from "./lead.js";
 import { type SystemResource, UNIT_FORMATS } from "./resources.js";
 import type { Rise } from "./rise.js";
 import { insideProcess } from "./runtime-leads.js";
 import { type ScoredRise, searchRise } from "./search.js";
-import { fillUnknown, type Span, stepAt, type Timeline } from "./timeline.js";
+import { fillUnknown, type KnownProcess, type Span, stepAt, type Timeline } from "./timeline.js";
 import { type AppUsage, busiestProcess, usageByApp } from "./usage.js";
 
 const MAX_LEADS = 5;
@@ -24,6 +24,7 @@ const EXPLAINED_SHARE = 0.3;
 
 const ORDINARY_START_BYTES = 128 * 1024 ** 2;
 const START_UP_MS = 5000;
+const LAST_RATE_MARGIN = 1.25;
 
 interface AppChange extends Change {
   readonly usage: AppUsage;
@@ -51,7 +52,8 @@ export function systemLeads(timeline: Timeline, resource: SystemResource, focus:
   const leads: Lead[] = [];
   for (const { usage, rise } of risen.sort((a, b) => b.rise.score - a.rise.score).slice(0, MAX_LEADS)) {
     const isMentioned = leads.some(({ contributors }) => contributors.some(({ app }) => app === usage.app));
-    if (!isMentioned && !isOrdinaryStart(timeline, resource, usage, rise)) leads.push(appLead(ledger, usage, rise));
+    if (isMentioned || isOrdinaryStart(ledger, usage, rise) || isLastOfEnded(ledger, usage, rise)) continue;
+    leads.push(appLead(ledger, usage, rise));
   }
 
   const hostRise = host && searchRise(host, resource, timeline, focus);
@@ -72,11 +74,31 @@ function appRise({ timeline, resource }: Ledger, usage: AppUsage, focus: Span) {
 }
 
 /** Any program takes some memory as it starts. That is news only when it takes much, or goes on taking. */
-function isOrdinaryStart(timeline: Timeline, resource: SystemResource, usage: AppUsage, rise: Rise): boolean {
+function isOrdinaryStart({ timeline, resource }: Ledger, usage: AppUsage, rise: Rise): boolean {
   if (resource.name !== "memory" || gain(rise) >= ORDINARY_START_BYTES) return false;
   const startedAtMs = blameProcesses(timeline, resource, usage, rise)[0]?.process.startedAtMs;
   const settledMs = stepAt(timeline, rise.settled).fromMs;
   return typeof startedAtMs === "number" && settledMs - startedAtMs < START_UP_MS;
+}
+
+/**
+ * What a process used after its last sample is credited to whoever reaps it, so a hog ends in one high step of its
+ * parent, or of init. A single step that is no higher than the processes that ended in it is taken for that.
+ */
+function isLastOfEnded({ timeline, resource, usages }: Ledger, usage: AppUsage, rise: Rise): boolean {
+  if (resource.shape !== "rate" || rise.first !== rise.last) return false;
+  const [reaper] = blameProcesses(timeline, resource, usage, rise);
+  // The kernel keeps the CPU of children apart, but not their I/O.
+  if (!reaper || (resource.name === "cpu" && childrenLine(timeline, reaper, rise) === null)) return false;
+  const { fromMs, toMs } = stepAt(timeline, rise.first);
+  const mayBeReaped = ({ startedAtMs, endedAtMs }: KnownProcess): boolean =>
+    endedAtMs !== null &&
+    endedAtMs >= fromMs &&
+    endedAtMs <= toMs &&
+    (startedAtMs ?? 0) > (reaper.process.startedAtMs ?? 0);
+  const ended = usages.flatMap(({ processes }) => processes).filter(({ process }) => mayBeReaped(process));
+  const lastRate = ended.reduce((sum, { values }) => sum + (values[rise.first - 1] ?? 0), 0);
+  return gain(rise) <= lastRate * LAST_RATE_MARGIN;
 }
 
 const totalGain = (changes: readonly Change[]) => changes.reduce((sum, change) => sum + gain(change), 0);
@@ -108,9 +130,9 @@ function appLead(ledger: Ledger, usage: AppUsage, rise: ScoredRise): Lead {
   const process = notable[0]?.process ?? null;
   const details = [
     main && resource.name === "cpu" && childrenLine(timeline, main, rise),
-    !main && listLine("Its processes", notable, resource, total),
+    !main && listing("Its processes", notable, resource, total),
     ...(process ? insideProcess(timeline, process, resource.name, rise) : []),
-    listLine("Also", alsoRisen, resource, total),
+    listing("Also", alsoRisen, resource, total),
     alsoRisen.length === 0 &&
       totalGain(others) > appGain &&
       `${others.length} other applications rose too, by ${UNIT_FORMATS[unit](totalGain(others))} together.`,
@@ -124,7 +146,7 @@ function appLead(ledger: Ledger, usage: AppUsage, rise: ScoredRise): Lead {
     after: culprit.after,
     share,
     message: `${title}: ${who} went ${fromTo(unit, culprit)}, ${formatShare(share)} of the rise.`,
-    details: details.filter((line) => typeof line === "string"),
+    details: details.filter((line) => line !== null && line !== false),
     contributors: [app, ...notable, ...alsoRisen].map((change) => contributor(change, total)),
     score: rise.score,
   };
@@ -138,7 +160,7 @@ function hostLead({ timeline, resource }: Ledger, rise: ScoredRise, apps: readon
     visibleShare >= MAIN_SHARE
       ? `It is spread over ${apps.length === 1 ? "one application" : `${apps.length} applications`}.`
       : `The processes in view account for ${formatShare(visibleShare)} of it; the rest is the kernel's, or out of view.`;
-  const details = resource.symptomOf ? [] : [origin, listLine("Largest", largest, resource, total)];
+  const details = resource.symptomOf ? [] : [origin, listing("Largest", largest, resource, total)];
   return {
     ...aboutRise(resource, timeline, rise),
     app: null,
@@ -169,17 +191,13 @@ function childrenLine(timeline: Timeline, change: ProcessChange, rise: Rise): st
   return `${UNIT_FORMATS.cores(children.after)} of that went to its short-lived children.`;
 }
 
-function listLine(
+function listing(
   title: string,
   changes: readonly (AppChange | ProcessChange)[],
   { unit }: SystemResource,
   total: number,
-): string | null {
-  const items = changes.map((change) => {
-    const who = "usage" in change ? change.usage.app : describeProcess(change.process);
-    return `${who} +${UNIT_FORMATS[unit](gain(change))} (${formatShare(gain(change) / total)})`;
-  });
-  return items.length > 0 ? `${title}: ${items.join(", ")}.` : null;
+): Listing | null {
+  return changes.length > 0 ? { title, unit, contributors: changes.map((change) => contributor(change, total)) } : null;
 }
 
 function contributor(change: AppChange | ProcessChange, total: number): Contributor {
