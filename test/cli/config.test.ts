@@ -6,7 +6,7 @@ import { afterAll, describe, expect, test } from "vitest";
 import { loadConfig, OPTION_GROUPS, OPTIONS } from "../../collector/cli/config/config.js";
 import { fileSource } from "../../collector/cli/config/file.js";
 import { option, ValueError, variableName } from "../../collector/cli/config/option.js";
-import { decimal, duration, integer, share, size } from "../../collector/cli/config/quantities.js";
+import { duration, integer, share, size } from "../../collector/cli/config/quantities.js";
 import { resolveOptions, variableSource } from "../../collector/cli/config/resolve.js";
 import { strayVariables } from "../../collector/cli/config/stray-variables.js";
 import { choice, list, record, regex, text, toggle } from "../../collector/cli/config/values.js";
@@ -51,6 +51,15 @@ describe("sources", () => {
     ).toEqual([]);
   });
 
+  test("whatever is off by default can be turned off again", async () => {
+    const offByDefault = Object.entries(OPTIONS).filter(([, option]) => option.defaultDescription === "off");
+    expect(offByDefault.map(([key]) => key)).toContain("statusCommand");
+    const flags = Object.fromEntries(offByDefault.map(([, { name }]) => [name, "off"]));
+    const config = await load("status-command: exit 1\nlisten: 9256", {}, flags);
+    expect(config).toMatchObject(Object.fromEntries(offByDefault.map(([key]) => [key, null])));
+    expect((await load("status-command: false")).statusCommand).toBe("false");
+  });
+
   test.each([
     ["^a,b$", [/^a,b$/]],
     ["[123]", [/[123]/]],
@@ -60,9 +69,9 @@ describe("sources", () => {
     expect((await load("", { PROCTRAIL_PIN: value })).pins).toEqual(pins);
   });
 
-  test("a mistyped variable is pointed out, and those of Kubernetes, probes and tests are not", () => {
+  test("a mistyped variable is pointed out, and those of Kubernetes, Grafana, probes and tests are not", () => {
     const names = `INTERVL PROBE_SOCKT WHATEVER TOP PORT SERVICE_HOST SERVICE_PORT_HTTP PORT_9090_TCP_ADDR
-      POSTGRES_PORT_5432_TCP GRAFANA_SERVICE_HOST PROBE_FUNCTION_TOP TEST_POSTGRES`.split(/\s+/);
+      POSTGRES_PORT_5432_TCP GRAFANA_SERVICE_HOST GRAFANA_DB_HOST PROBE_FUNCTION_TOP TEST_POSTGRES`.split(/\s+/);
     const environment = Object.fromEntries(names.map((name) => [`PROCTRAIL_${name}`, "1"]));
     const known = Object.values(OPTIONS).map(({ name }) => variableName(name));
     expect(strayVariables(environment, known)).toEqual([
@@ -96,7 +105,22 @@ describe("the file", () => {
     expect(config).toMatchObject({ host: "007", pins: [], dataDir: join(directory, "state"), bufferBytes: 2 ** 20 });
   });
 
+  test.each(["", "~", "null", "NULL"])("takes %j for no value, at any depth", async (nothing) => {
+    const config = await load(
+      `database-url: ${nothing}\napp-rule:\n  - app: a\n    name: 'null'\n    user: ${nothing}`,
+    );
+    expect(config).toMatchObject({ databaseUrl: null, appRules: [{ app: "a", name: /null/, user: null }] });
+    expect(await refusal(() => load(`pin:\n  - a\n  - ${nothing}`))).toContain("pin[1]: the value is empty");
+  });
+
+  test("leaves out the line break that ends a block", async () => {
+    const config = await load("pin:\n  - >\n    ^nginx$\ndata-dir: |\n  /state\nstatus-command: |\n  a\n  b\n");
+    expect(config).toMatchObject({ pins: [/^nginx$/], dataDir: "/state", statusCommand: "a\nb" });
+  });
+
   test.each([
+    ["pin: |\n  a\n  b", "For several patterns, use a list."],
+    ["maintenance-schedule: hourly", "Write a cron expression"],
     ["top: 5\nintervall: 2s", 'config.yaml:2:1: unknown key "intervall"\nDid you mean "interval"?'],
     ["hots: a", 'Did you mean "host"?'],
     ["top: 5\r\ninterval: 2\r\n", 'config.yaml:2:11: interval: "2" is not a duration\nDid you mean "2s"?'],
@@ -150,7 +174,7 @@ describe("structured values", () => {
       { app: "7", name: null },
     ];
     expect(fromFile("rule:\n  - app: web\n    name: (?i)^nginx\n  - app: 7")).toEqual(expected);
-    const variables = variableSource({ PROCTRAIL_RULE: '{"app":"web","name":"(?i)^nginx"}\n{"app":7}' });
+    const variables = variableSource({ PROCTRAIL_RULE: '{"app":"web","name":"(?i)^nginx"}\n{"app":7,"name":null}' });
     expect(resolveOptions({ rules }, [variables]).values.rules).toEqual(expected);
   });
 
@@ -163,7 +187,7 @@ describe("structured values", () => {
 });
 
 describe("values", () => {
-  const types = { duration, size, integer, decimal, share, toggle, choice: () => choice(["cpu", "io"]) };
+  const types = { duration, size, integer, share, toggle, choice: () => choice(["cpu", "io"]) };
 
   test.each([
     ["duration", "1h30m", 5_400_000],
@@ -176,7 +200,6 @@ describe("values", () => {
     ["size", "4096", 4096],
     ["share", "5%", 0.05],
     ["share", "0.05", 0.05],
-    ["decimal", "-1.5", -1.5],
     ["toggle", "No", false],
     ["choice", "CPU", "cpu"],
   ])("%s %s", (type, typed, value) => expect(types[type]().parse(typed, "/")).toBe(value));
@@ -198,7 +221,7 @@ describe("values", () => {
 
   test("any text gives a finite number or a value error", () => {
     const piece = fc.constantFrom(..."0 9 99999999 . , - e m s h MB %".split(" "), " ");
-    const type = fc.constantFrom(duration(), size(), integer(), decimal(), share());
+    const type = fc.constantFrom(duration(), size(), integer(), share());
     fc.assert(
       fc.property(type, fc.string({ unit: piece }), ({ parse }, typed) => {
         try {

@@ -1,11 +1,22 @@
 import { dirname } from "node:path";
-import { type Document, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument, type YAMLError } from "yaml";
+import {
+  type Document,
+  isMap,
+  isNode,
+  isScalar,
+  isSeq,
+  LineCounter,
+  parseDocument,
+  type Scalar,
+  visit,
+  type YAMLError,
+} from "yaml";
 import { errorMessage, UsageError } from "../../model/errors.js";
 import { readConfigText } from "./file-text.js";
 import type { Option, RawValue } from "./option.js";
 import type { Setting, SettingSource } from "./resolve.js";
 import { suggest } from "./spelling.js";
-import { quote } from "./values.js";
+import { parseJson, quote } from "./values.js";
 
 const SYNTAX_REMEDIES: Partial<Record<YAMLError["code"], string>> = {
   TAB_AS_INDENT: "Indent with spaces.",
@@ -35,6 +46,8 @@ export function fileSource(file: string, options: readonly Option<unknown>[]): S
   if (root === null || (isScalar(root) && root.value === "")) return () => null;
   if (!isMap(root)) throw new UsageError(`${placeAt(root.range[0])}: expected keys with values`, SYNTAX_REMEDY);
 
+  visit(document, { Scalar: (place, node) => (place === "key" ? undefined : readAsMeant(node)) });
+
   const names = options.map(({ name }) => name);
   const settings = new Map<string, Setting | null>();
   for (const pair of root.items) {
@@ -56,12 +69,18 @@ export function fileSource(file: string, options: readonly Option<unknown>[]): S
   return ({ name }) => settings.get(name) ?? null;
 }
 
+/** The failsafe schema knows no null, and a block (`|` or `>`) ends with a line break that nobody means. */
+function readAsMeant(node: Scalar): void {
+  const text = String(node.value);
+  if (node.type === "PLAIN" && /^(|~|null|Null|NULL)$/.test(text)) node.value = null;
+  if (node.type?.startsWith("BLOCK")) node.value = text.trimEnd();
+}
+
 /** Null for a key that was left without a value, as when all the items under it are commented out. */
 function rawValue(node: unknown, document: Document, place: string): RawValue | null {
   if (!isNode(node)) return null;
-  if (isScalar(node) && node.type === "PLAIN" && /^(|~|null)$/.test(String(node.value))) return null;
   try {
-    return JSON.parse(JSON.stringify(node.toJS(document), (_key, value) => value ?? ""));
+    return parseJson(JSON.stringify(node.toJS(document)));
   } catch (error) {
     throw new UsageError(
       `${place}: not valid YAML: ${errorMessage(error).split("\n")[0]}`,

@@ -25,7 +25,7 @@ export class ValueError extends Error {
 }
 
 /** A default that is found at run time, and how help describes it. */
-export interface ComputedDefault<Value> {
+interface ComputedDefault<Value> {
   readonly description: string;
   compute(): Value;
 }

@@ -67,13 +67,6 @@ export function integer(bounds: Bounds = {}): ValueType<number> {
   });
 }
 
-export function decimal(bounds: Bounds = {}): ValueType<number> {
-  return bounded("number", bounds, (text) => {
-    if (/^[-+]?(\d{1,15}(\.\d+)?|\.\d+)$/.test(text)) return Number(text);
-    throw new ValueError(`${quote(text)} is not a number`, "Write digits with a decimal point, such as 0.5.");
-  });
-}
-
 /** A fraction, written `5%` or `0.05`. At most 100% unless the bounds say otherwise. */
 export function share(bounds: Bounds = {}): ValueType<number> {
   return bounded("percent", { max: "100%", ...bounds }, (text) => {

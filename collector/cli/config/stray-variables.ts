@@ -4,9 +4,9 @@ const PREFIX = "PROCTRAIL_";
 
 // Kubernetes adds these for every Service whose name starts with `proctrail`.
 const SERVICE_LINK = /_(SERVICE_HOST|SERVICE_PORT(_\w+)?|PORT(_\d+_(TCP|UDP|SCTP)(_\w+)?)?)$/;
-const READ_ELSEWHERE = /^PROCTRAIL_(PROBE|TEST|BENCH)_/;
+const READ_ELSEWHERE = /^PROCTRAIL_(PROBE|GRAFANA|TEST|BENCH)_/;
 
-export interface StrayVariable {
+interface StrayVariable {
   readonly name: string;
   readonly nearest: string | null;
 }
@@ -23,7 +23,7 @@ export function strayVariables(environment: NodeJS.ProcessEnv, known: readonly s
     .filter(({ name, nearest }) => !READ_ELSEWHERE.test(name) || isSlip(name, nearest));
 }
 
-/** Among the probes' and tests' own variables, only one about as long as an option's is taken for a slip. */
+/** Among the variables that others read, only one about as long as an option's is taken for a slip. */
 function isSlip(name: string, nearest: string | null): boolean {
   return nearest === "PROCTRAIL_PROBE_SOCKET" && Math.abs(name.length - nearest.length) <= 2;
 }

@@ -41,6 +41,12 @@ export function path(placeholder = "path"): ValueType<string> {
 
 export function regex(): ValueType<RegExp> {
   return scalar("regex", (value) => {
+    if (value.includes("\n")) {
+      throw new ValueError(
+        "a regular expression has several lines",
+        "Write one line. For several patterns, use a list.",
+      );
+    }
     const ignoresCase = value.startsWith("(?i)");
     try {
       return ignoresCase ? new RegExp(value.slice(4), "i") : new RegExp(value);
@@ -78,12 +84,11 @@ export function toggle(): ValueType<boolean> {
   return { ...type, form: "switch" };
 }
 
-/** The word `off`, which gives null, or a value of the type. */
-export function orOff<Value>(type: ValueType<Value>): ValueType<Value | null> {
+/** The word `off`, which gives null, or a value of the type. A program that rewrites YAML may turn `off` into `false`. */
+export function orOff<Value>(type: ValueType<Value>, words = /^(off|false|no)$/i): ValueType<Value | null> {
   return {
     ...type,
-    parse: (raw, baseDir) =>
-      typeof raw === "string" && /^(off|false|no)$/i.test(raw.trim()) ? null : type.parse(raw, baseDir),
+    parse: (raw, baseDir) => (typeof raw === "string" && words.test(raw.trim()) ? null : type.parse(raw, baseDir)),
   };
 }
 
@@ -138,10 +143,14 @@ export function record<Declared extends Fields, Needed extends keyof Declared & 
   };
 }
 
-/** JSON with its scalars as text, or null when the text is not JSON. */
+/** JSON with its scalars as text and without the keys that are null, or null when the text is not JSON. */
 export function parseJson(json: string): RawValue | null {
+  function asText(this: unknown, _key: string, value: unknown): unknown {
+    if (value === null) return Array.isArray(this) ? "" : undefined;
+    return typeof value === "object" ? value : String(value);
+  }
   try {
-    return JSON.parse(json, (_key, value) => (typeof value === "object" ? (value ?? "") : String(value)));
+    return JSON.parse(json, asText) ?? null;
   } catch {
     return null;
   }

@@ -11,7 +11,7 @@ export interface NamedCheck {
 }
 
 /** A number that `off` or 0 turns off. */
-const threshold = (type: ValueType<number>) => refine(orOff(type), (value) => value ?? 0);
+const threshold = (type: ValueType<number>): ValueType<number> => refine(orOff(type), (value) => value ?? 0);
 
 function namedChecks(target: ValueType<string>, example: string): ValueType<readonly NamedCheck[]> {
   const check = scalar(`name=${target.placeholder}`, (value, baseDir) => {
@@ -131,12 +131,13 @@ export const MONITOR_OPTIONS = {
     }),
     statusCommand: optional({
       name: "status-command",
-      type: text("command"),
+      // `false` is a command.
+      type: orOff(text("command"), /^off$/i),
       help: "A shell command that gives the node's status: exit code 0 is up, 1 degraded, anything else down.",
     }),
     statusModule: optional({
       name: "status-module",
-      type: path("file"),
+      type: orOff(path("file")),
       help: "A JavaScript module whose default export gives the node's status.",
     }),
     commandChecks: option({
