@@ -62,9 +62,12 @@ export async function runProgram(typed: readonly string[]): Promise<number> {
 
 /** Lets flags come before the command, as in `proctrail --config proctrail.yaml top`. */
 function commandFirst(args: readonly string[]): readonly string[] {
-  const isFlagValue = (index: number): boolean => /^--(?!help$|json$|no-)[^=]+$/.test(args[index - 1] ?? "");
-  const index = args.findIndex((word, at) => Object.hasOwn(COMMANDS, word) && !isFlagValue(at));
-  return index > 0 && args[0]?.startsWith("-") ? [args[index] as string, ...args.toSpliced(index, 1)] : args;
+  if (!args[0]?.startsWith("-") || args[0] === "--version") return args;
+  const places = [...args.entries()].filter(([, word]) => Object.hasOwn(COMMANDS, word));
+  // A host may be named `top`. Which flags take a value is known only once the command is loaded.
+  const mayBeValue = (index: number): boolean => /^--(?!help$|json$|no-)[^=]+$/.test(args[index - 1] ?? "");
+  const [index, name] = places.find(([at]) => !mayBeValue(at)) ?? places[0] ?? [];
+  return index === undefined || name === undefined ? args : [name, ...args.toSpliced(index, 1)];
 }
 
 function reword(message: string): string {

@@ -26,6 +26,11 @@ describe("the binary", () => {
     [["top", "--at", "01/02/2026"], "day or the month first"],
     [["top", "--at", "10m", "ago"], "quotes"],
     [["history"], "missing required argument"],
+    [["--strict-privileges", "run", "--top", "0"], '--top: "0" is too small'],
+    [["--host", "top", "run", "--top", "0"], '--top: "0" is too small'],
+    [["doctor", "--listen", "9256", "--status-module", "missing.mjs"], 'the module of the check "node" is not a file'],
+    [["doctor", "--maintenance-schedule", "hourly"], "Write a cron expression"],
+    [["doctor", "--database-password-file", "writer.txt"], "is given without --database-url"],
   ])("%j exits 2", async (args, message) => {
     const result = await runCli(args, { env: NOWHERE });
     expect(result).toMatchObject({ code: 2, stdout: "", stderr: expect.stringContaining(message) });
@@ -52,7 +57,8 @@ describe("the binary", () => {
     expect(await cli.exited).toMatchObject({ code: 0, stderr: "" });
   });
 
-  test.skipIf(!existsSync("/dev/full"))("output that cannot be written is one", async () => {
+  test("output that cannot be written is one", async ({ skip }) => {
+    skip(!existsSync("/dev/full"), "this system has no /dev/full");
     const result = await runCli(["--help"], { wrapper: ["sh", "-c", 'exec "$@" >/dev/full', "sh"] });
     expect(result).toMatchObject({ code: 1, stderr: expect.stringMatching(/^proctrail: cannot write the output/) });
   });

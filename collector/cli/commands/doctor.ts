@@ -1,12 +1,12 @@
 import type { Finding } from "../../model/finding.js";
 import { cleanText } from "../../model/text.js";
 import { defineCommand } from "../command.js";
+import { OPTION_GROUPS } from "../config/config.js";
 import { option } from "../config/option.js";
 import { toggle } from "../config/values.js";
-import { DATABASE_OPTIONS } from "../options/database.js";
-import { SAMPLING_OPTIONS } from "../options/sampling.js";
 import { print, printJson } from "../output/print.js";
 import { bold, wrap } from "../output/terminal.js";
+import { createChecks } from "../wiring/checks.js";
 import { diagnoseDatabase, diagnoseDataDirectory } from "../wiring/database-diagnosis.js";
 import { diagnoseSampler } from "../wiring/sampler.js";
 
@@ -25,10 +25,13 @@ function render(findings: readonly Finding[]): string {
 }
 
 export const command = defineCommand({
-  groups: [DATABASE_OPTIONS, SAMPLING_OPTIONS],
+  // All that `run` takes, so that a collector's command line can be examined as it stands.
+  groups: OPTION_GROUPS,
   flags: { json: option({ name: "json", type: toggle(), help: "Print the findings as a JSON array." }) },
   examples: ["proctrail doctor", "proctrail doctor --config /etc/proctrail.yaml"],
   async run({ config, flags, logger }) {
+    // This runs no check, but refuses those that `run` would refuse.
+    createChecks(config);
     const findings = [
       ...(await diagnoseSampler(config)),
       diagnoseDataDirectory(config),

@@ -33,8 +33,19 @@ export function diagnoseDataDirectory({ dataDir }: DatabaseConfig): Finding {
   return { topic, level: "warning", message, remedy: "Free some space, or give another --data-dir." };
 }
 
-async function visit(open: (options: ConnectOptions) => Database, target: Target | undefined, strict: boolean) {
-  const report = { connection: [] as Finding[], database: [] as Finding[], writable: false };
+interface ServerReport {
+  readonly connection: Finding[];
+  /** Empty unless the login succeeded. */
+  database: Finding[];
+  writable: boolean;
+}
+
+async function visit(
+  open: (options: ConnectOptions) => Database,
+  target: Target | undefined,
+  strict: boolean,
+): Promise<ServerReport> {
+  const report: ServerReport = { connection: [], database: [], writable: false };
   const database = open({
     async onConnect(session, peer) {
       const { finding, writable } = await examineServer(session, peer);
@@ -77,7 +88,8 @@ async function diagnoseServers(url: string, config: DatabaseConfig): Promise<Fin
 async function diagnoseEmbedded(config: DatabaseConfig, logger: Logger): Promise<Finding[]> {
   const topic = "embedded server";
   const files = embeddedFiles(config.dataDir);
-  if (!existsSync(files.root)) {
+  // A password file without a URL is wrong usage, which opening the database reports.
+  if (!existsSync(files.root) && config.databasePasswordFile === null) {
     try {
       findPrograms(serverAccount(files.root));
     } catch (error) {
