@@ -3,8 +3,11 @@
 # In bash, because starting Node every few seconds would cost more CPU than the collector does.
 set -eu
 
-listen=${PROCTRAIL_LISTEN:-off}
-[[ $listen == off ]] && exit 0
+# Read as the collector reads it.
+listen=${PROCTRAIL_LISTEN:-}
+listen=${listen//[[:space:]]/}
+shopt -s nocasematch
+[[ ${listen:-off} =~ ^(off|false|no)$ ]] && exit 0
 host=
 [[ $listen == *:* ]] && host=${listen%:*}
 host=${host//[\[\]]/}
