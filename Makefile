@@ -1,6 +1,8 @@
 # ARGS passes options on: `make start ARGS="--interval 1s"`, `make bench ARGS="--shapes idle-1000"`.
 
 .PHONY: start test bench dev-start dev-stop build
+# Or else a build that fails halfway would count as done.
+.DELETE_ON_ERROR:
 
 start: build
 	@exec ./proctrail run $(ARGS)

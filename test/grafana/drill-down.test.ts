@@ -4,7 +4,7 @@ import { interpolate, panelsOf } from "../../grafana/queries.mjs";
 import { openDashboard } from "./support/browser.js";
 import { DASHBOARDS } from "./support/dashboards.js";
 import { APP, AWKWARD, BEAM_PID, HOST, IDS, NAME, REUSED_PID, writeHistory } from "./support/history.js";
-import { hasGrafanaPackages, loadGrafanaPackages } from "./support/packages.js";
+import { lacksGrafanaPackages, loadGrafanaPackages } from "./support/packages.js";
 import { createReaderDatabase, type ReaderDatabase } from "./support/reader.js";
 
 const DAY_MS = 86_400_000;
@@ -12,7 +12,7 @@ const first = () => 0;
 const highest = (values: number[]) => values.indexOf(Math.max(...values));
 const where = (wanted: unknown) => (values: unknown[]) => values.indexOf(wanted);
 
-describe.runIf(hasGrafanaPackages("the drill-down and the check of units"))("with Grafana's own packages", () => {
+describe.skipIf(lacksGrafanaPackages)("with Grafana's packages (needs `npm ci --prefix grafana/packages`)", () => {
   let packages: ReturnType<typeof loadGrafanaPackages>;
   let database: ReaderDatabase;
   let times: Awaited<ReturnType<typeof writeHistory>>;

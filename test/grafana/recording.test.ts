@@ -62,7 +62,7 @@ async function historyOf(name: string) {
 }
 let top: Awaited<ReturnType<typeof load>> | undefined;
 
-describe.runIf(process.platform === "linux")("on a real recording", () => {
+describe.runIf(process.platform === "linux")("on a real recording (needs Linux)", () => {
   beforeAll(async () => {
     database = await createReaderDatabase();
     const directory = mkdtempSync(join(tmpdir(), "proctrail-test-"));

@@ -6,11 +6,23 @@ import { tmpdir } from "node:os";
 import { basename, join } from "node:path";
 import { promisify } from "node:util";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
+import { brokenLinks } from "../support/links.js";
 import { waitUntil } from "../support/postgres-server.js";
 import { startNode } from "../support/workloads.js";
 
 const TIMEOUT_MS = 600_000;
 const NOT_SOURCE = /^(node_modules|dist|_build|\.git|\.dev)$/;
+/** What the docs tell an operator to copy or run. */
+const FOR_OPERATORS = [
+  "docker/compose.sidecar.yaml",
+  "docker/kubernetes/daemonset.yaml",
+  "docker/systemd/proctrail.service",
+  "grafana/check-server.mjs",
+  "grafana/queries.mjs",
+  "grafana/dashboards/fleet.json",
+  "grafana/provisioning/datasources/proctrail.yaml",
+  "probes/beam/rebar.config",
+];
 const scratch = mkdtempSync(join(tmpdir(), "proctrail-install-"));
 const source = join(scratch, "source");
 const env = {
@@ -59,9 +71,14 @@ beforeAll(async () => {
 });
 afterAll(() => rmSync(scratch, { recursive: true }));
 
-test("installed from npm pack, run records and top shows it", { timeout: TIMEOUT_MS }, async () => {
+test("installed from npm pack, run records, top shows it, and the docs are whole", {
+  timeout: TIMEOUT_MS,
+}, async () => {
   const tarball = (await run(source, "npm", "pack", "--silent")).trim().split("\n").at(-1)!;
   await expectToRecord("packed", join(source, tarball));
+  const installed = join(scratch, "packed/node_modules/proctrail");
+  expect(brokenLinks(installed)).toEqual([]);
+  expect(FOR_OPERATORS.filter((path) => !existsSync(join(installed, path)))).toEqual([]);
 });
 
 test("installed from a git URL, run records and top shows it", { timeout: TIMEOUT_MS }, async () => {

@@ -13,7 +13,7 @@ export interface CliOptions {
   wrapper?: string[];
 }
 
-export interface CliResult {
+interface CliResult {
   code: number | null;
   signal: NodeJS.Signals | null;
   stdout: string;

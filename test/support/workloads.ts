@@ -14,7 +14,7 @@ export function scratchDirectory(): string {
   return directory;
 }
 
-export interface Workload {
+interface Workload {
   child: ChildProcess;
   pid: number;
   /** The next line that it prints. */

@@ -22,13 +22,13 @@ const MENU = [
 ] as const satisfies Page[];
 
 /** Panels side by side, equally wide unless `widths` says otherwise. */
-export interface Strip {
+interface Strip {
   readonly height: number;
   readonly panels: readonly Builder<Panel>[];
   readonly widths?: readonly number[];
 }
 
-export interface Section {
+interface Section {
   readonly title: string;
   /** For what is often empty or seldom needed. Grafana runs its queries only once it is opened. */
   readonly collapsed?: boolean;

@@ -20,7 +20,7 @@ export interface Column {
   readonly wrap?: boolean;
 }
 
-export interface TableOptions {
+interface TableOptions {
   readonly title: string;
   readonly description: string;
   readonly columns: readonly Column[];

@@ -20,7 +20,7 @@ export interface Frame {
   fields: Field[];
 }
 
-export interface SqlTarget {
+interface SqlTarget {
   refId: string;
   rawSql: string;
   format: string;

@@ -2,15 +2,9 @@ import { existsSync } from "node:fs";
 import { createRequire } from "node:module";
 
 const FOLDER = new URL("../../../grafana/packages/", import.meta.url);
-const ABSENT = "Grafana's npm packages are not installed: run `npm ci --prefix grafana/packages`";
 
-/** Whether the tests that need Grafana's own packages can run. In CI they must. */
-export function hasGrafanaPackages(skipped: string): boolean {
-  if (existsSync(new URL("node_modules/@grafana/scenes", FOLDER))) return true;
-  if (process.env.CI) throw new Error(ABSENT);
-  process.stderr.write(`Skipped ${skipped}. ${ABSENT}\n`);
-  return false;
-}
+/** False under CI, where the tests that need them must fail instead. */
+export const lacksGrafanaPackages = !process.env.CI && !existsSync(new URL("node_modules/@grafana/scenes", FOLDER));
 
 /** Gives this process the globals of a browser, and loads the packages. Their ES modules do not load in Node. */
 export function loadGrafanaPackages(): { data: any; scenes: any; rxjs: any } {
