@@ -218,10 +218,13 @@ export class PostgresServer {
   }
 }
 
+/** Under root not in TMPDIR, which may be a private directory that the server's account could not enter. */
+export function makeServerDirectory(): string {
+  return fs.mkdtempSync(join(process.geteuid?.() === 0 ? "/tmp" : tmpdir(), "proctrail-pg-"));
+}
+
 async function newServer(settings: Settings): Promise<PostgresServer> {
-  // Not under TMPDIR if that is a private directory, which the server's account could not enter.
-  const parent = process.geteuid?.() === 0 ? "/tmp" : tmpdir();
-  return new PostgresServer(fs.mkdtempSync(join(parent, "proctrail-pg-")), await findFreePort(), settings);
+  return new PostgresServer(makeServerDirectory(), await findFreePort(), settings);
 }
 
 /** A running server with Postgres's own defaults, except `fsync=off`. Always `close` it. */

@@ -1,10 +1,9 @@
 // Runs once around all tests. The shared server itself starts with the first test that needs it.
-import { mkdtempSync, rmSync } from "node:fs";
-import { tmpdir } from "node:os";
+import { rmSync } from "node:fs";
 import { join } from "node:path";
 import type { TestProject } from "vitest/node";
 import { stopServer } from "../../collector/store/embedded/cluster.js";
-import { PASSWORD } from "./postgres-server.js";
+import { makeServerDirectory, PASSWORD } from "./postgres-server.js";
 
 declare module "vitest" {
   export interface ProvidedContext {
@@ -25,7 +24,7 @@ async function startContainer(image: string) {
 export default async function setup(project: TestProject) {
   const image = process.env.PROCTRAIL_TEST_POSTGRES_IMAGE;
   const container = image ? await startContainer(image) : undefined;
-  const directory = mkdtempSync(join(process.geteuid?.() === 0 ? "/tmp" : tmpdir(), "proctrail-pg-"));
+  const directory = makeServerDirectory();
   project.provide("postgresDirectory", directory);
   project.provide("postgresContainerUrl", container?.getConnectionUri() ?? null);
   return async () => {
