@@ -1,6 +1,6 @@
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { TickWriter } from "../../collector/store/tick-writer.js";
-import { appSample, makeTick } from "../support/ticks.js";
+import { appSample, beamProcessSample, makeTick } from "../support/ticks.js";
 import { DASHBOARDS, loadDashboard } from "./support/dashboards.js";
 import { rowsOf } from "./support/datasource.js";
 import { APP, AWKWARD, BEAM_PID, HOST, IDS, NAME, writeHistory } from "./support/history.js";
@@ -140,6 +140,29 @@ test("of many applications the ten with the highest points are named, and the re
   expect(apps.answers[0]!.frame.fields).toHaveLength(1 + 10 + 1);
   expect(apps.points("CPU", "burst").at(-1)?.value).toBe(2);
   expect(apps.points("CPU", "other").at(-1)?.value).toBeCloseTo(1 + 1.01 + 1.02 + 1.03 + 1.04 + 0.5);
+});
+
+test("the ten longest mailboxes are drawn, also one that was long for a single sample", async () => {
+  const { db, reader, close } = await createReaderDatabase();
+  onTestFinished(close);
+  const tsMs = Date.now();
+  const mailbox = (id: number, messageQueueLen: number) =>
+    beamProcessSample({ processId: IDS.beam, beamPid: `<0.${id}.0>`, messageQueueLen });
+  const steady = Array.from({ length: 12 }, (_, id) => mailbox(id, 100 + id));
+  const ticks = [150, 0, 0].map((burst, index) =>
+    makeTick({
+      tsMs: tsMs - 4000 + index * 2000,
+      sequence: index + 1,
+      beamProcessSamples: [...steady, mailbox(99, burst)],
+    }),
+  );
+  await new TickWriter(db).write(ticks);
+  const range = { fromMs: tsMs - MINUTE_MS, toMs: tsMs };
+  const top = await loadDashboard(reader, "proctrail-erlang-top", range, { process: String(IDS.beam) });
+  const [, ...lines] = top.answers.find(({ title }) => title === "Longest mailboxes")!.frame.fields;
+  const expected = [3, 4, 5, 6, 7, 8, 9, 10, 11, 99].map((id) => `<0.${id}.0>`);
+  expect(lines.map(({ labels }) => labels!.series).sort()).toEqual(expected.sort());
+  expect(top.points("Longest mailboxes", "<0.99.0>").map(({ value }) => value)).toEqual([150, 0, 0]);
 });
 
 test("status history holds the level that was in force when the range began", async () => {

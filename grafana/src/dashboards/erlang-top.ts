@@ -5,6 +5,7 @@ import { dashboard, strip } from "../parts/layout.js";
 import { beamMomentLink, cell, linkTo, menuLink, SAME_PROCESS } from "../parts/links.js";
 import { type MomentOptions, moment, momentAnnotation } from "../parts/moment.js";
 import { metricParts, runtimePicker, runtimeVariables } from "../parts/runtime.js";
+import { LEADER_COUNT } from "../parts/series-sql.js";
 import { FROM, HOST, ofProcess, PROCESS_ID, TO } from "../parts/sql.js";
 import { type Column, table } from "../parts/table.js";
 import { momentBox, RANKING, rankingList } from "../parts/variables.js";
@@ -39,6 +40,11 @@ const MOMENT: MomentOptions = {
       (SELECT max(ts) FROM proctrail.beam_process_summary(${HOST}, ${PROCESS_ID}, NULL, ${TO})),
       (SELECT max(ts) FROM ${ofProcess("runtime", "summary")} WHERE metric = 'process_count'))`,
 };
+
+/** Picked from the rollups, so that the samples of all other processes need not be unpacked. */
+const LONGEST_MAILBOXES = `
+  SELECT beam_pid FROM ${ofProcess("beam_process", "summary")}
+  ORDER BY peak_message_queue_len DESC NULLS LAST, beam_pid LIMIT ${LEADER_COUNT}`;
 
 const toHistory = linkTo("erlang-process", { process: SAME_PROCESS, beam_pid: cell("Pid") });
 
@@ -79,7 +85,7 @@ const graphs = () => [
     title: "Longest mailboxes",
     description: "The Erlang processes with the most messages waiting. Each point is the highest sample behind it.",
     unit: "count",
-    from: ofProcess("beam_process"),
+    from: `${ofProcess("beam_process")} WHERE beam_pid = ANY (ARRAY(${LONGEST_MAILBOXES}))`,
     series: "concat_ws(' ', registered_name, beam_pid)",
     value: "peak_message_queue_len",
     link: beamMomentLink("backlog"),
