@@ -1,7 +1,9 @@
 // Compiles collector/ into dist/. A script, not a shell line, so that it also runs on Windows.
 import { spawnSync } from "node:child_process";
 import { chmodSync, cpSync, existsSync, rmSync, statSync } from "node:fs";
+import { buildSync } from "esbuild";
 
+const PROBE = "dist/probe/node/index.js";
 const ASSET = /\.(css|html)$/;
 const COMPILER = "node_modules/typescript/bin/tsc";
 
@@ -16,4 +18,14 @@ for (const project of [".", "collector/report/page"]) {
   if (compiler.status !== 0) process.exit(compiler.status ?? 1);
 }
 cpSync("collector", "dist", { recursive: true, filter: (path) => ASSET.test(path) || statSync(path).isDirectory() });
+// Node reads each module through an event emitter of a kind of its own. After a dozen of those, V8 gives up on
+// specialising the constructor of all emitters, which slows a small server; so the probe is one file.
+buildSync({
+  entryPoints: [PROBE],
+  outfile: PROBE,
+  allowOverwrite: true,
+  bundle: true,
+  format: "esm",
+  platform: "node",
+});
 chmodSync("dist/cli/main.js", 0o755);

@@ -1,16 +1,11 @@
 import type { Observation, Stage } from "../model/stage.js";
+import { type StoredStatus, statusNews } from "../model/status.js";
 import { cleanText } from "../model/text.js";
 import type { Tick } from "../model/tick.js";
 import { type Check, type CheckResult, MAX_TEXT_LENGTH } from "./check.js";
 
 /** The check that gives the status of the node as a whole. */
 export const NODE_CHECK = "node";
-
-/** Text often holds a number that changes on every run, so a new text at the same level is stored only this often. */
-const TEXT_CHANGE_S = 60;
-
-/** An unchanged status is stored again this often, so that it outlives the retention of events. */
-const REPEAT_S = 12 * 3600;
 
 /** Runs one check now and then, beside the sampling, and turns the changes of its result into `status` events. */
 export class StatusStage implements Stage {
@@ -22,7 +17,7 @@ export class StatusStage implements Stage {
   #isRunning = false;
   #launch: NodeJS.Immediate | undefined;
   #latest: CheckResult | null = null;
-  #stored: (CheckResult & { readonly atS: number }) | null = null;
+  #stored: StoredStatus | undefined;
 
   constructor(name: string, check: Check, intervalS: number) {
     this.#name = name;
@@ -52,17 +47,17 @@ export class StatusStage implements Stage {
 
   #storeIfNews(tick: Tick, { level, text }: CheckResult): void {
     const stored = this.#stored;
-    const isSameLevel = stored?.level === level;
-    const isRepeated = isSameLevel && stored.text === text;
-    if (isSameLevel && this.#nowS - stored.atS < (isRepeated ? REPEAT_S : TEXT_CHANGE_S)) return;
-    this.#stored = { level, text, atS: this.#nowS };
+    const now = { level, text, atS: this.#nowS };
+    const news = statusNews(now, stored);
+    if (news === null) return;
+    this.#stored = now;
     const subject = this.#name === NODE_CHECK ? "The node" : `The check ${this.#name}`;
     tick.events.push({
       tsMs: tick.tsMs,
       kind: "status",
       processId: null,
       message: `${subject} is ${level}${text ? `: ${text}` : "."}`,
-      detail: { check: this.#name, level, text, previous_level: stored?.level ?? null, repeated: isRepeated },
+      detail: { check: this.#name, level, text, previous_level: stored?.level ?? null, repeated: news === "repeated" },
     });
   }
 }

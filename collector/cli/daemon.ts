@@ -1,5 +1,6 @@
 import { setFlagsFromString } from "node:v8";
 import { loadSystemCalls } from "../source/linux/system-calls.js";
+import { replaceStderrStream } from "./stderr.js";
 
 const EXIT_GRACE_MS = 1000;
 
@@ -7,6 +8,7 @@ const EXIT_GRACE_MS = 1000;
 export function becomeDaemon(): void {
   // The title replaces the command line, and with it any password in --database-url, for everyone who runs `ps`.
   process.title = "proctrail";
+  replaceStderrStream();
   // V8 would let the space for young objects grow to 32 MB, though a tick's garbage fits in a fraction of that.
   setFlagsFromString("--semi-space-growth-factor=1");
   // For work this small, waking helper threads to collect it, and compiling it with inlining, cost more than they save.

@@ -1,4 +1,5 @@
 import { errorMessage } from "../model/errors.js";
+import { counted } from "../model/format.js";
 import type { Logger } from "../model/logger.js";
 import type { Tick } from "../model/tick.js";
 import { Backlog, type BacklogDepth, type BacklogSettings } from "./backlog.js";
@@ -6,7 +7,6 @@ import { withDeadline } from "./deadline.js";
 import type { Offer } from "./offer.js";
 import { OutageLog } from "./outage-log.js";
 import { ShedAccount } from "./shed-account.js";
-import { counted } from "./shed-events.js";
 import { yieldToSampler } from "./shedding.js";
 import { NotDeliveredError, RejectedTicksError, type Sink } from "./sink.js";
 

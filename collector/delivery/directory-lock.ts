@@ -1,10 +1,11 @@
 import { createHash, randomBytes } from "node:crypto";
 import { access, type FileHandle, open, readdir, realpath, rm } from "node:fs/promises";
-import { connect, createServer, type Server } from "node:net";
+import { createServer, type Server } from "node:net";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { makeDirectories } from "../model/directories.js";
 import { errorCode, ProctrailError } from "../model/errors.js";
+import { isListening } from "../model/unix-socket.js";
 
 // The lock is a listening Unix socket in the directory. The kernel closes it when its process dies, and anyone who
 // sees the file can ask whether it is open: no pid is involved, so neither pid reuse nor a PID namespace matters.
@@ -36,22 +37,6 @@ function listen(path: string): Promise<Server> {
 
 function close(server: Server): Promise<void> {
   return new Promise((resolve) => server.close(() => resolve()));
-}
-
-/** A frozen holder counts as alive: the kernel accepts for it, or says that its queue is full. */
-function isListening(path: string): Promise<boolean> {
-  return new Promise((resolve, reject) => {
-    const socket = connect(path, () => {
-      socket.destroy();
-      resolve(true);
-    });
-    socket.on("error", (error) => {
-      const code = errorCode(error);
-      if (code === "ECONNREFUSED" || code === "ENOENT" || code === "ENOTSOCK") resolve(false);
-      else if (code === "EAGAIN" || code === "ECONNRESET") resolve(true);
-      else reject(error);
-    });
-  });
 }
 
 async function claim(directory: string): Promise<Server | null> {

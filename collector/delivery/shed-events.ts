@@ -1,15 +1,10 @@
-import { formatBytes, formatDuration } from "../model/format.js";
+import { counted, formatBytes, formatDuration } from "../model/format.js";
 import { cleanText } from "../model/text.js";
 import type { Tick, TickEvent } from "../model/tick.js";
 
 type Extent = Pick<Tick, "tsMs" | "intervalS" | "tickCount">;
 
 type ShedAction = "merged" | "dropped" | "rejected" | "damaged";
-
-/** Such as `1 tick` or `2 ticks`. */
-export function counted(amount: number, noun: string): string {
-  return `${amount} ${noun}${amount === 1 ? "" : "s"}`;
-}
 
 export function isShedEvent(event: TickEvent, action: ShedAction): boolean {
   return event.kind === "data_shed" && event.detail.action === action;

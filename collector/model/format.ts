@@ -21,3 +21,8 @@ export function formatDuration(seconds: number): string {
   const rest = Math.floor((whole % size) / smallSize);
   return `${Math.floor(whole / size)}${name}${rest > 0 ? ` ${rest}${smallName}` : ""}`;
 }
+
+/** Such as `1 tick` or `2 ticks`. */
+export function counted(amount: number, noun: string, plural = `${noun}s`): string {
+  return `${amount} ${amount === 1 ? noun : plural}`;
+}

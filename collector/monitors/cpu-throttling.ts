@@ -1,8 +1,9 @@
 import { describeProcess, formatShare } from "../model/describe.js";
+import { counted } from "../model/format.js";
 import type { Stage } from "../model/stage.js";
 import type { ProcessInfo, Tick } from "../model/tick.js";
 import { type Alarm, CLEAR_FACTOR, Conditions } from "./conditions.js";
-import { counted, findProcess } from "./events.js";
+import { findProcess } from "./events.js";
 import type { Thresholds } from "./thresholds.js";
 
 const OWN_CGROUP = "own";

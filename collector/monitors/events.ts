@@ -7,11 +7,6 @@ export interface Notice {
   readonly detail: TickEvent["detail"];
 }
 
-/** Such as `1 core` or `2 cores`. */
-export function counted(amount: number, noun: string, plural = `${noun}s`): string {
-  return `${amount} ${amount === 1 ? noun : plural}`;
-}
-
 export function findProcess(tick: Tick, processId: number): ProcessInfo | undefined {
   return tick.processes.find((process) => process.processId === processId);
 }

@@ -1,8 +1,8 @@
+import { counted } from "../model/format.js";
 import type { AppSample } from "../model/series/app.js";
 import type { Stage } from "../model/stage.js";
 import type { Tick } from "../model/tick.js";
 import { type Alarm, CLEAR_FACTOR, Conditions } from "./conditions.js";
-import { counted } from "./events.js";
 import type { Thresholds } from "./thresholds.js";
 
 const KEY = "host";

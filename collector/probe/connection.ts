@@ -1,6 +1,6 @@
 import type { Socket } from "node:net";
+import { Allowance } from "../model/allowance.js";
 import { errorMessage } from "../model/errors.js";
-import { Allowance } from "./allowance.js";
 import { LineSplitter } from "./lines.js";
 import { type Identity, type Message, parseLine } from "./messages.js";
 import type { ProbedProcess } from "./probed-process.js";

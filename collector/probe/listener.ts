@@ -1,7 +1,8 @@
 import { chmodSync, lstatSync, mkdirSync, rmSync } from "node:fs";
-import { connect, createServer, type Server, type Socket } from "node:net";
+import { createServer, type Server, type Socket } from "node:net";
 import { dirname } from "node:path";
-import { errorCode, errorMessage, ProctrailError, UsageError } from "../model/errors.js";
+import { errorMessage, ProctrailError, UsageError } from "../model/errors.js";
+import { isListening } from "../model/unix-socket.js";
 import { LONGEST_SOCKET_PATH_BYTES } from "./socket-path.js";
 
 /** Listens on a Unix socket, in place of one that a dead collector left, but never of anything else. */
@@ -48,27 +49,11 @@ async function removeStaleSocket(path: string): Promise<void> {
       "Give --probe-socket the path of the socket to create, such as /run/proctrail/probe.sock.",
     );
   }
-  if (await isListenedOn(path)) {
+  if (await isListening(path)) {
     throw new ProctrailError(
       `Another program, perhaps another collector, listens on ${path}.`,
       "Stop it, or give --probe-socket another path.",
     );
   }
   rmSync(path, { force: true });
-}
-
-function isListenedOn(path: string): Promise<boolean> {
-  return new Promise((resolve, reject) => {
-    const socket = connect({ path }, () => {
-      socket.destroy();
-      resolve(true);
-    });
-    socket.on("error", (error) => {
-      const code = errorCode(error);
-      if (code === "ECONNREFUSED" || code === "ENOENT") resolve(false);
-      // A full backlog: the listener is frozen, but it is there.
-      else if (code === "EAGAIN") resolve(true);
-      else reject(error);
-    });
-  });
 }

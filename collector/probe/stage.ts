@@ -1,10 +1,10 @@
 import { existsSync } from "node:fs";
 import type { Server, Socket } from "node:net";
+import { Allowance } from "../model/allowance.js";
 import { errorMessage } from "../model/errors.js";
 import type { Logger } from "../model/logger.js";
 import type { Observation, Stage } from "../model/stage.js";
 import type { Tick } from "../model/tick.js";
-import { Allowance } from "./allowance.js";
 import { Binding } from "./binding.js";
 import { Connection, type ConnectionHost } from "./connection.js";
 import { listenOnSocket } from "./listener.js";

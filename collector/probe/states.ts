@@ -1,17 +1,14 @@
 import { formatDuration } from "../model/format.js";
+import { type StoredStatus, statusNews } from "../model/status.js";
 import type { Condition, Occurrence } from "./messages.js";
 import type { Status } from "./protocol.js";
-
-// A text that holds a changing number must not make an event of every report.
-const TEXT_CHANGE_GAP_S = 60;
-const STATUS_REPEAT_S = 12 * 3600;
 
 /**
  * Turns the statuses and conditions that reports list into events at each change. Probes send states, not changes, so
  * that a lost line or a restarted collector loses nothing. `nowS` is on any steady clock.
  */
 export class StateTracker {
-  #statuses = new Map<string, { status: Status; toldAtS: number }>();
+  #statuses = new Map<string, StoredStatus>();
   readonly #conditions = new Map<string, { condition: Condition; sinceS: number }>();
 
   statusChanges(statuses: readonly Status[], processName: string, nowS: number): Occurrence[] {
@@ -22,18 +19,16 @@ export class StateTracker {
       if (this.#statuses.has(status.check)) continue;
       const told = known.get(status.check);
       const { level, text } = status;
-      const isSameText = told?.status.text === text;
-      if (told?.status.level === level && nowS - told.toldAtS < (isSameText ? STATUS_REPEAT_S : TEXT_CHANGE_GAP_S)) {
-        this.#statuses.set(status.check, told);
-        continue;
-      }
-      this.#statuses.set(status.check, { status, toldAtS: nowS });
+      const now = { level, text, atS: nowS };
+      const news = statusNews(now, told);
+      this.#statuses.set(status.check, (news === null && told) || now);
+      if (news === null) continue;
       const check = status.check || processName;
-      const repeated = told?.status.level === level && isSameText;
+      const repeated = news === "repeated";
       changes.push({
         kind: "status",
         message: `${check} is ${level}${text ? `: ${text}` : "."}`,
-        detail: { check, level, text, previous_level: told?.status.level ?? null, ...(repeated && { repeated }) },
+        detail: { check, level, text, previous_level: told?.level ?? null, ...(repeated && { repeated }) },
       });
     }
     return changes;

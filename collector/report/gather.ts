@@ -1,4 +1,4 @@
-import { formatBytes } from "../model/format.js";
+import { counted, formatBytes } from "../model/format.js";
 import { type EventRow, listEvents, ROUTINE_KINDS } from "../query/events.js";
 import type { Explanation } from "../query/explain/explanation.js";
 import type { Host } from "../query/hosts.js";
@@ -109,7 +109,7 @@ function distinct<Value>(values: readonly (Value | null)[]): Value[] {
 function factsOf(host: Host, last: Pick<HostRow, (typeof FACT_COLUMNS)[number]> | undefined): string[] {
   return distinct([
     host.platform,
-    last?.cpu_count ? `${last.cpu_count} ${last.cpu_count === 1 ? "CPU" : "CPUs"}` : null,
+    last?.cpu_count ? counted(last.cpu_count, "CPU") : null,
     last?.cgroup_quota_cores ? `quota of ${last.cgroup_quota_cores} cores` : null,
     last?.memory_total_bytes ? `${formatBytes(last.memory_total_bytes)} memory` : null,
     last?.cgroup_memory_limit_bytes ? `limit of ${formatBytes(last.cgroup_memory_limit_bytes)}` : null,

@@ -20,6 +20,11 @@ export interface SamplerOptions extends PopulationOptions {
   readonly ownCgroup: string | null;
 }
 
+interface Survey {
+  readonly census: Census;
+  readonly rankings: Rankings;
+}
+
 const buildCollectorRow = rowBuilder(COLLECTOR_SERIES);
 
 /** Turns each reading, with the one before it, into a tick. It reads no clock and no file. */
@@ -31,6 +36,8 @@ export class Sampler {
   private readonly sockets = new SocketLedger();
   private previous: Pick<Reading, "monotonicS" | "wallMs" | "host"> | null = null;
   private sequence = 0;
+  /** Kept between ticks, since V8 throws away the code that it compiled for a class when no instance is left. */
+  private latestSurvey: Survey | null = null;
 
   constructor(
     private readonly options: SamplerOptions,
@@ -94,7 +101,7 @@ export class Sampler {
   }
 
   /** The one pass over all processes: application totals, counts and rankings. */
-  private survey(socketFigures: ReadonlyMap<number, SocketFigures>): { census: Census; rankings: Rankings } {
+  private survey(socketFigures: ReadonlyMap<number, SocketFigures>): Survey {
     const census = new Census();
     const rankings = new Rankings(this.options.topCount);
     const hasSocketFigures = this.sockets.quiet !== null;
@@ -110,7 +117,8 @@ export class Sampler {
       process.app.backlogBytes = (process.app.backlogBytes ?? 0) + figures.backlogBytes;
       rankings.offerSockets(process, figures);
     }
-    return { census, rankings };
+    this.latestSurvey = { census, rankings };
+    return this.latestSurvey;
   }
 
   private choose(rankings: Rankings, wantedPids: Iterable<number>): Set<TrackedProcess> {

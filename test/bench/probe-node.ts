@@ -1,109 +1,81 @@
-// What the Node probe costs an HTTP server that does nothing but answer "hello": the worst case for a cost per request.
-//   npx tsx test/bench/probe-node.ts [rounds]      Needs a build, wrk, taskset and two cores.
+// What the Node probe costs a saturated HTTP server. See docs/probe-node.md.
+//   npx tsx test/bench/probe-node.ts [--rounds 6] [--routes hello,orders]      Needs a build, wrk, taskset and two cores.
 //
-// A machine's speed drifts by more than the 2% in question, and two starts of one program differ by as much. So each
-// round starts fresh servers on one core, and lets them run in turns of 50 ms under load from another core. A second
-// server without a probe shows what difference the method finds where there is none.
+// A machine's speed drifts by far more than the 2% in question. So two servers share one core, where the scheduler
+// switches between them every few milliseconds, and each is judged by its requests per second of CPU.
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
+import { parseArgs } from "node:util";
 import { benchDirectory, judge, receiveReports } from "../support/probe-bench.js";
 import { type NodeServer, startNodeServer, startProgram } from "../support/probes.js";
 
-const ROUNDS = Number(process.argv[2] ?? 6);
-const TURN_MS = 50;
-const WARM_UP_TURNS = 10;
-// Until the optimising compiler has done its work, the rate says little.
-const WARM_UP_REQUESTS = 40_000;
-const MEASURED_TURNS = 80;
+/** Long enough for the compiler to finish, also with what the probe's first connection makes it do again. */
+const WARM_UP_MS = 10_000;
+const MEASURED_MS = 8000;
 const TARGET = 0.02;
 
 const socket = join(benchDirectory(), "probe.sock");
 const reports = receiveReports(socket);
-// A server runs for a quarter of the time, so this is the default of one report for each two seconds that it runs.
-const probed = { PROCTRAIL_PROBE_SOCKET: socket, PROCTRAIL_PROBE_INTERVAL_MS: "8000" };
-const VARIANTS = [
-  { name: "no probe", env: null },
-  { name: "no probe (control)", env: null },
-  { name: "default probe", env: probed },
-  { name: "with function top", env: { ...probed, PROCTRAIL_PROBE_FUNCTION_TOP: "1" } },
-];
+const probed = { PROCTRAIL_PROBE_SOCKET: socket };
+const PATHS: Record<string, string> = { hello: "/", orders: "/orders?customer=17&limit=50" };
+const VARIANTS: Record<string, Record<string, string> | null> = {
+  control: null,
+  default: probed,
+  "function-top": { ...probed, PROCTRAIL_PROBE_FUNCTION_TOP: "1" },
+};
 
-/** Gives the seconds for which each server ran. They are all stopped afterwards. */
-async function takeTurns(servers: NodeServer[], turns: number): Promise<number[]> {
-  const ranS = servers.map(() => 0);
-  for (let turn = 0; turn < turns; turn++) {
-    const order = [...servers.entries()];
-    for (const [index, { child }] of turn % 2 ? order.reverse() : order) {
-      const startMs = performance.now();
-      child.kill("SIGCONT");
-      await sleep(TURN_MS);
-      child.kill("SIGSTOP");
-      ranS[index]! += (performance.now() - startMs) / 1000;
-    }
-  }
-  return ranS;
+const { values: flags } = parseArgs({
+  options: {
+    rounds: { type: "string", default: "6" },
+    routes: { type: "string", default: Object.keys(PATHS).join() },
+    variants: { type: "string", default: Object.keys(VARIANTS).join() },
+  },
+});
+
+async function usage(server: NodeServer): Promise<{ requests: number; cpuS: number }> {
+  const { servedCount, user, system } = JSON.parse(await server.get("/cpu"));
+  return { requests: servedCount, cpuS: (user + system) / 1e6 };
 }
 
-async function readCounters(servers: NodeServer[]): Promise<{ requests: number; cpuUs: number }[]> {
-  const counters = [];
-  for (const { child, get } of servers) {
-    child.kill("SIGCONT");
-    const { helloCount, user, system } = JSON.parse(await get("/cpu"));
-    child.kill("SIGSTOP");
-    counters.push({ requests: helloCount, cpuUs: user + system });
+/** Requests per CPU second of fresh servers, one for each environment. Null stands for no probe. */
+async function race(path: string, environments: (Record<string, string> | null)[]): Promise<number[]> {
+  const servers: NodeServer[] = [];
+  for (const env of environments) {
+    servers.push(await startNodeServer(env ?? {}, { probe: env !== null, wrapper: ["taskset", "-c", "0"] }));
   }
-  return counters;
-}
-
-async function round(number: number) {
-  // Each variant gets each place in the order.
-  const variants = VARIANTS.map((_, place) => VARIANTS[(place + number) % VARIANTS.length]!);
-  const servers = await Promise.all(
-    variants.map(({ env }) => startNodeServer(env ?? {}, { probe: env !== null, wrapper: ["taskset", "-c", "0"] })),
+  const loads = servers.map(({ url }) =>
+    startProgram(["taskset", "-c", "1", "wrk", "-t1", "-c32", "-d1h", url + path]),
   );
-  for (const { child } of servers) child.kill("SIGSTOP");
-  const loads = servers.map(({ url }) => startProgram(["taskset", "-c", "1", "wrk", "-t1", "-c32", "-d1h", `${url}/`]));
-  let before: Awaited<ReturnType<typeof readCounters>>;
-  const firstReports = reports.length + 2;
-  do {
-    await takeTurns(servers, WARM_UP_TURNS);
-    before = await readCounters(servers);
-  } while (reports.length < firstReports || before.some(({ requests }) => requests > 0 && requests < WARM_UP_REQUESTS));
-  const ranS = await takeTurns(servers, MEASURED_TURNS);
-  const after = await readCounters(servers);
+  await sleep(WARM_UP_MS);
+  reports.length = 0;
+  const before = await Promise.all(servers.map(usage));
+  await sleep(MEASURED_MS);
+  const after = await Promise.all(servers.map(usage));
   await Promise.all([...loads, ...servers].map((program) => program.kill()));
-  return VARIANTS.map((variant) => {
-    const place = variants.indexOf(variant);
-    const requests = after[place]!.requests - before[place]!.requests;
-    if (requests === 0) throw new Error(`no load arrived; is wrk installed? ${loads[place]!.stderr()}`);
-    return { perS: requests / ranS[place]!, perCpuS: requests / ((after[place]!.cpuUs - before[place]!.cpuUs) / 1e6) };
-  });
+  if (after[0]!.requests === 0) throw new Error(`no load arrived; is wrk installed? ${loads[0]!.stderr()}`);
+  if (environments.some(Boolean) && !reports.some(({ metrics }) => metrics.http_requests_per_s > 0)) {
+    throw new Error("the probe did not report the load");
+  }
+  return after.map(({ requests, cpuS }, index) => (requests - before[index]!.requests) / (cpuS - before[index]!.cpuS));
 }
 
 const mean = (values: number[]) => values.reduce((sum, value) => sum + value, 0) / values.length;
+const percent = (share: number) => (share * 100).toFixed(1);
 
-const rounds: Awaited<ReturnType<typeof round>>[] = [];
-for (let number = 0; number < ROUNDS; number++) rounds.push(await round(number));
-
-/** The probes are compared with both plain servers, the control with the other one. */
-function loss(variant: number, measure: "perS" | "perCpuS") {
-  const plain = variant === 1 ? [0] : [0, 1];
-  const losses = rounds.map((each) => 1 - each[variant]![measure] / mean(plain.map((index) => each[index]![measure])));
-  const share = mean(losses);
-  const margin = 2 * Math.sqrt(mean(losses.map((value) => (value - share) ** 2)) / (losses.length - 1));
-  return { share, text: `${(share * 100).toFixed(1)}% ± ${(margin * 100).toFixed(1)}` };
+console.log(`Node ${process.version}, ${flags.rounds} rounds; ± is two standard errors`);
+for (const route of flags.routes.split(",")) {
+  for (const variant of flags.variants.split(",")) {
+    const [path, env] = [PATHS[route], VARIANTS[variant]];
+    if (path === undefined || env === undefined) throw new Error(`Unknown route or variant: ${route}, ${variant}`);
+    const rounds: number[][] = [];
+    while (rounds.length < Number(flags.rounds)) {
+      rounds.push(rounds.length % 2 ? (await race(path, [env, null])).reverse() : await race(path, [null, env]));
+    }
+    const losses = rounds.map(([plain, other]) => 1 - other! / plain!);
+    const loss = mean(losses);
+    const margin = 2 * Math.sqrt(mean(losses.map((value) => (value - loss) ** 2)) / (losses.length - 1));
+    const perS = Math.round(mean(rounds.map(([plain]) => plain!)));
+    console.log(`${route}, ${variant}: ${percent(loss)}% ± ${percent(margin)} of ${perS} requests a second`);
+    if (variant === "default") judge(`the default probe costs ${route} at most 2% of its throughput`, loss <= TARGET);
+  }
 }
-
-console.log(`${ROUNDS} rounds; ± is two standard errors`);
-console.table(
-  VARIANTS.map(({ name }, variant) => ({
-    server: name,
-    "requests/s": Math.round(mean(rounds.map((each) => each[variant]!.perS))),
-    "throughput lost": variant === 0 ? "" : loss(variant, "perS").text,
-    "lost per CPU second": variant === 0 ? "" : loss(variant, "perCpuS").text,
-  })),
-);
-if (!reports.some(({ metrics }) => metrics.http_requests_per_s > 0 && metrics.function_time_share)) {
-  throw new Error("the probes did not report the load");
-}
-judge("the default probe costs at most 2% of the throughput", loss(2, "perS").share <= TARGET);

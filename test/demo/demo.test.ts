@@ -17,7 +17,7 @@ async function startDemo(names: string[], env = {}): Promise<number[]> {
 const isRunning = (pid: number) =>
   existsSync(`/proc/${pid}`) && !/\) Z /.test(readFileSync(`/proc/${pid}/stat`, "utf8"));
 
-describe.runIf(process.platform === "linux")("proctrail demo", () => {
+describe.runIf(process.platform === "linux")("proctrail demo (needs Linux)", () => {
   test("starts every shape, and ends them all after --duration", async () => {
     demo = startCli(["demo", "--duration", "1s"]);
     expect((await demo.exited).code).toBe(0);

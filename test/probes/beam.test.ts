@@ -9,7 +9,6 @@ import { scratchDirectory } from "../support/workloads.js";
 import { freshStage, killedAfterTest, leaderOf, PATIENCE, valuesOf } from "./harness.js";
 
 const lacksErlang = lacks("erl");
-if (lacksErlang) console.warn("Skipping the BEAM probe's tests: Erlang (erl) is not installed.");
 
 let directory: string;
 let ebin: string;
@@ -24,7 +23,7 @@ async function watchedNode(settings = {}, options = {}) {
 const named = (tick: Tick, name: string) => tick.beamProcessSamples.find((row) => row.registeredName === name);
 const total = (values: Record<string, number>) => Object.values(values).reduce((sum, value) => sum + value, 0);
 
-describe.skipIf(lacksErlang)("the BEAM probe", () => {
+describe.skipIf(lacksErlang)("the BEAM probe (needs Erlang)", () => {
   beforeAll(() => {
     directory = mkdtempSync(join(tmpdir(), "probe-"));
     ebin = compileBeamProbe(directory);

@@ -117,17 +117,14 @@ describe("measures", () => {
 
 describe("is harmless", () => {
   test("it loads no package and none of the collector", () => {
-    const files = new Set([join(REPOSITORY, "dist/probe/node/index.js")]);
-    for (const file of files) {
-      for (const [, specifier] of readFileSync(file, "utf8").matchAll(/^(?:import|export) (?:.* from )?"(.*)";$/gm)) {
-        if (specifier!.startsWith(".")) files.add(join(file, "..", specifier!));
-        else expect(specifier).toMatch(/^node:/);
-      }
-    }
-    const outside = [...files].filter((file) => !file.includes("/dist/probe/node/"));
-    expect(outside.map((file) => file.split("/dist/")[1]).sort()).toEqual([
-      "probe/socket-path.js",
-      "probe/start-ticks.js",
+    const bundle = readFileSync(join(REPOSITORY, "dist/probe/node/index.js"), "utf8");
+    const imported = [...bundle.matchAll(/^import (?:.* from )?"(.*)";$/gm)].map((match) => match[1]!);
+    expect(imported).toContain("node:net");
+    expect(imported.filter((specifier) => !specifier.startsWith("node:"))).toEqual([]);
+    const bundled = [...bundle.matchAll(/^\/\/ (\S+\.js)$/gm)].map((match) => match[1]!);
+    expect(bundled.filter((file) => !file.startsWith("dist/probe/node/")).sort()).toEqual([
+      "dist/probe/socket-path.js",
+      "dist/probe/start-ticks.js",
     ]);
   });
 

@@ -45,7 +45,9 @@ test.each([
 
 test.each([
   ["12_scheduler", "scheduler"],
-  ["1_dirty_cpu_sch", "dirty_cpu_sch"],
+  ["1_dirty_cpu_sch", "dirty_cpu_scheduler"],
+  ["9_dirty_io_sche", "dirty_io_scheduler"],
+  ["10_dirty_io_sch", "dirty_io_scheduler"],
   ["GC Thread#3", "GC Thread"],
   ["pool-2-thread-14", "pool-thread"],
   ["C2 CompilerThre", "C2 CompilerThre"],

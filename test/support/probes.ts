@@ -59,7 +59,7 @@ export function startProgram([program, ...args]: string[], env: Record<string, s
 
 export interface NodeServer extends Program {
   url: string;
-  /** `/`, `/block/<ms>`, `/slow/<ms>`, `/memory`, `/cpu`; anything else is a 404. */
+  /** `/`, `/orders?limit=<n>`, `/block/<ms>`, `/slow/<ms>`, `/memory`, `/cpu`; anything else is a 404. */
   get(path: string): Promise<string>;
 }
 

@@ -1,6 +1,5 @@
-import { counted } from "../../delivery/shed-events.js";
 import { ProctrailError, UsageError } from "../../model/errors.js";
-import { formatBytes } from "../../model/format.js";
+import { counted, formatBytes } from "../../model/format.js";
 import type { Logger } from "../../model/logger.js";
 import type { Queryable } from "../../store/database.js";
 import { type MaintenanceProgress, runMaintenance } from "../../store/maintenance.js";

@@ -1,3 +1,4 @@
+import { counted } from "../../model/format.js";
 import { cleanText } from "../../model/text.js";
 import { listEvents } from "../../query/events.js";
 import type { Host } from "../../query/hosts.js";
@@ -106,13 +107,9 @@ export async function namesakesHistory(question: HistoryQuestion, processes: rea
   return {
     rows,
     render: () =>
-      layOut(
-        question,
-        `${lives.length} ${lives.length === 1 ? "process" : "processes"} named ${name}`,
-        [hint],
-        trends,
-        [...byId.keys()],
-      ),
+      layOut(question, `${counted(lives.length, "process", "processes")} named ${name}`, [hint], trends, [
+        ...byId.keys(),
+      ]),
   };
 }
 

@@ -11,7 +11,6 @@ import type { Tick } from "../../model/tick.js";
 import type { HealthServer } from "../../sinks/health-server.js";
 import { PostgresSink } from "../../store/postgres-sink.js";
 import type { Config } from "../config/config.js";
-import { replaceStderrStream } from "../logger.js";
 import { openDatabase } from "./database.js";
 
 const WRITE_DEADLINE_MS = 15_000;
@@ -79,8 +78,6 @@ async function addOtherSinks(sinks: Sink[], config: Config, logger: Logger): Pro
 
 /** Locks the data directory and starts delivering to every sink. The database connects in the background. */
 export async function startDelivery(config: Config, logger: Logger): Promise<RunningDelivery> {
-  // Before the first socket is opened, and before a sink of the user's is loaded.
-  replaceStderrStream();
   const database = new PostgresSink(openDatabase(config, logger, "record", { deadlineMs: WRITE_DEADLINE_MS }), logger);
   const sinks: Sink[] = [database];
   const lock = await claimDataDirectory(config.dataDir, logger);

@@ -13,7 +13,9 @@ export function foldProcessName(name: string): string {
 
 /** The kind of a thread: its name without any numbers, so that `1_scheduler` and `2_scheduler` are one. */
 export function threadKind(name: string): string {
+  // The kernel cuts a name at 15 bytes, so the BEAM's tenth dirty scheduler ends a letter sooner than its ninth.
   const kind = name
+    .replace(/^\d+_(dirty_(?:cpu|io))_s[a-z]*$/, "$1_scheduler")
     .replace(/(?<![A-Za-z])\d+(?![A-Za-z])|(?<=[A-Za-z]{3})\d+$/g, "")
     .replace(/([-_:/#. ])[-_:/#. ]+/g, "$1");
   return kind.replace(/^[-_:/#. ]+|[-_:/#. ]+$/g, "") || "unnamed";

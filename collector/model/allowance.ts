@@ -1,4 +1,4 @@
-/** A token bucket. It is refilled by ticks, so that it needs no clock and no timer. */
+/** A token bucket. Its user refills it, so that it needs no clock and no timer. */
 export class Allowance {
   readonly #perS: number;
   readonly #burst: number;
