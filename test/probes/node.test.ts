@@ -2,6 +2,7 @@ import { cpSync, readFileSync, writeFileSync } from "node:fs";
 import { createServer, type Socket } from "node:net";
 import { join } from "node:path";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
+import { receiveReports } from "../support/probe-bench.js";
 import { REPOSITORY, startNodeServer, startProgram } from "../support/probes.js";
 import { scratchDirectory } from "../support/workloads.js";
 import { freshStage, killedAfterTest, PATIENCE, startStage, valuesOf } from "./harness.js";
@@ -38,6 +39,35 @@ describe("measures", () => {
     expect(highest("active_handle_count", "TCPServerWrap")).toBe(1);
     expect(collector.ticks.at(-1)!.runtimeSamples[0]).toMatchObject({ processId: server.pid, runtime: "node" });
     expect(collector.skipped()).toBe(0);
+  });
+
+  test("every request and response of a rush is counted, though only a sample is timed", async () => {
+    const socketPath = join(scratchDirectory(), "probe.sock");
+    const reports = receiveReports(socketPath);
+    const total = (rateOf: (metrics: any) => number | undefined) =>
+      Math.round(reports.reduce((sum, report) => sum + (rateOf(report.metrics) ?? 0) * report.interval_s, 0));
+    // Half of the answers come at once and half later. Each response has as many listeners as Node allows.
+    const program = script(
+      `import { Agent, createServer, get } from "node:http";
+       const server = createServer((request, response) => {
+         for (let count = 1; count < 10; count++) response.on("finish", () => {});
+         const number = Number(request.url.slice(1));
+         response.statusCode = number % 100 === 7 ? 503 : 200;
+         if (number % 2) setTimeout(() => response.end(), 20); else response.end();
+       }).listen(0, "127.0.0.1", async () => {
+         const options = { host: "127.0.0.1", port: server.address().port, agent: new Agent({ keepAlive: true }) };
+         let next = 0;
+         await Promise.all(Array.from({ length: 50 }, async () => {
+           while (next < 3000) await new Promise((done) => get({ ...options, path: "/" + next++ }, (r) => r.resume().on("end", done)));
+         }));
+       });`,
+      quickly(socketPath),
+    );
+    await vi.waitFor(() => expect(total((metrics) => metrics.http_responses_per_s?.["2xx"])).toBe(2970), PATIENCE);
+    expect(total((metrics) => metrics.http_responses_per_s?.["5xx"])).toBe(30);
+    expect(total((metrics) => metrics.http_requests_per_s)).toBe(3000);
+    expect(reports.some(({ metrics }) => metrics.http_latency_max_seconds > 0.018)).toBe(true);
+    expect(program.stderr()).toBe("");
   });
 
   test.each(["0", "1"])("an idle event loop as idle and a blocked one as busy, with function top %s", async (top) => {

@@ -1,4 +1,4 @@
-import { readdirSync, readlinkSync } from "node:fs";
+import { readdirSync, readFileSync, readlinkSync } from "node:fs";
 import { userInfo } from "node:os";
 import { describe, expect, test } from "vitest";
 import { loadSystemCalls } from "../../collector/source/linux/system-calls.js";
@@ -87,6 +87,34 @@ describe.each([
     expect(watcher.total("growthBytesPerS", pid) / 2 ** 26).toBeCloseTo((after.rssBytes! - startBytes) / 2 ** 26, 1);
     expect(watcher.total("minorFaultsPerS", pid)).toBeGreaterThan(30);
     expect((after.anonBytes! + after.fileBytes! + after.sharedBytes!) / after.rssBytes!).toBeCloseTo(1, 1);
+  });
+
+  test("what waits while a process barely runs is made up for when it comes to rest", async () => {
+    // It wakes 50 times a second. On input it opens two files, and then blocks in another way.
+    const script = "echo; until read -t 0.02; do :; done; exec 5</dev/null 6</dev/null; echo; read";
+    const { pid, child, nextLine } = startWorkload(["bash", "-c", script]);
+    await nextLine();
+    const kernel = (file: string) => readFileSync(`/proc/${pid}/${file}`, "utf8");
+    const switches = () =>
+      [...kernel("status").matchAll(/switches:\s+(\d+)/g)].reduce((sum, match) => sum + +match[1]!, 0);
+    const watcher = await watch({ usesKoffi });
+    const fewest = switches();
+    const before = (await watcher.tick([pid])).of(pid);
+    const most = switches();
+    let wakingTicks = 0;
+    for (let count = 0; count < 22; count++) {
+      if ((await watcher.tick([pid])).of(pid).voluntarySwitchesPerS! > 0) wakingTicks++;
+    }
+    expect(wakingTicks).toBeGreaterThan(11);
+
+    child.stdin!.write("\n");
+    await nextLine();
+    await watcher.until([pid], ({ of }) => {
+      expect(of(pid)).toMatchObject({ fdCount: before.fdCount! + 2, waitChannel: kernel("wchan").split(".")[0] });
+      const counted = watcher.total("voluntarySwitchesPerS", pid) + watcher.total("involuntarySwitchesPerS", pid);
+      expect(counted).toBeGreaterThan(switches() - most - 2);
+      expect(counted).toBeLessThan((switches() - fewest) * 1.2 + 2);
+    });
   });
 
   test("a child's disk writes are counted once, whether or not it was seen alive", async () => {

@@ -3,6 +3,7 @@ import { describe, expect, test } from "vitest";
 import { processIdMaker } from "../../collector/source/process-id.js";
 import { parseAuxv } from "../../collector/source/procfs/auxv.js";
 import { parseDiskstats } from "../../collector/source/procfs/diskstats.js";
+import { scanLabelledLines } from "../../collector/source/procfs/labelled-lines.js";
 import { parseMeminfo } from "../../collector/source/procfs/meminfo.js";
 import { parseMountinfo } from "../../collector/source/procfs/mountinfo.js";
 import { parseNetDev } from "../../collector/source/procfs/net-dev.js";
@@ -11,7 +12,7 @@ import { parsePidCmdline } from "../../collector/source/procfs/pid-cmdline.js";
 import { parsePidIo } from "../../collector/source/procfs/pid-io.js";
 import { parsePidSchedstat } from "../../collector/source/procfs/pid-schedstat.js";
 import { parsePidStat } from "../../collector/source/procfs/pid-stat.js";
-import { parsePidStatus } from "../../collector/source/procfs/pid-status.js";
+import { parseEffectiveUid, parsePidStatus } from "../../collector/source/procfs/pid-status.js";
 import { parsePidWchan } from "../../collector/source/procfs/pid-wchan.js";
 import { parsePressure } from "../../collector/source/procfs/pressure.js";
 import { parseStat } from "../../collector/source/procfs/stat.js";
@@ -55,16 +56,33 @@ test("io gives the bytes that reached storage, and a failed read gives nothing",
 
 test("zeros in schedstat and wchan mean unknown", () => {
   expect(parsed(parsePidSchedstat, "0 0 0\n")).toBeNull();
-  expect(parsed(parsePidSchedstat, "5 0 1\n")).toEqual({ runNs: 5, waitNs: 0 });
-  expect([parsePidWchan("0"), parsePidWchan("do_poll.constprop.0")]).toEqual([null, "do_poll"]);
+  expect(parsed(parsePidSchedstat, "5 0 1\n")).toEqual({ runNs: 5, waitNs: 0, turns: 1 });
+  expect([parsed(parsePidWchan, "0"), parsed(parsePidWchan, "do_poll.constprop.0")]).toEqual([null, "do_poll"]);
+});
+
+test.each(["do_poll", "do_pole", "do_poll_more", "do"])("a known wait channel is not mistaken for %s", (name) => {
+  expect(parsed((bytes, length) => parsePidWchan(bytes, length, "do_poll"), name)).toBe(name);
+});
+
+test("a label's number is that of its own line, wherever the file is cut", () => {
+  const labels = ["a:", "ab:", "b:"];
+  const line = fc.tuple(fc.constantFrom(...labels, "xa:", "c:"), fc.nat());
+  fc.assert(
+    fc.property(fc.uniqueArray(line, { selector: ([label]) => label }), fc.nat(5), (lines, count) => {
+      const text = (part: typeof lines) => part.map(([label, value]) => `${label}\t ${value} kB\n`).join("");
+      const kept = lines.slice(0, count);
+      expect(scanLabelledLines(Buffer.from(text(lines)), text(kept).length, labels)).toEqual(
+        labels.map((label) => new Map(kept).get(label) ?? null),
+      );
+    }),
+    { seed: 11 },
+  );
 });
 
 test("a name cannot pass for a line of status", () => {
-  const status = parsePidStatus(
-    "Name:\tUid: 1 1\nUid:\t5\t6\t7\t8\nRssShmem:\t  2 kB\nnonvoluntary_ctxt_switches:\t4\n",
-  );
-  expect(status).toMatchObject({
-    effectiveUid: 6,
+  const rest = "Uid:\t5\t6\t7\t8\nRssShmem:\t  2 kB\nnonvoluntary_ctxt_switches:\t4\n";
+  expect(parseEffectiveUid(`Name:\tUid: 1 1\n${rest}`)).toBe(6);
+  expect(parsed(parsePidStatus, `Name:\tVmSwap: 1\n${rest}`)).toEqual({
     sharedBytes: 2048,
     swapBytes: null,
     voluntarySwitches: null,

@@ -1,11 +1,9 @@
 import { readdirSync, statSync } from "node:fs";
 import { FAILED, type KernelFiles, SWEEPS_AFTER_REFUSAL } from "./kernel-files.js";
+import { LIGHT_CPU_S, LONGEST_WAIT_SWEEPS } from "./light-work.js";
 import type { ProcRoot } from "./proc-root.js";
 import type { Sweep } from "./process-entry.js";
 
-/** A process that has used less CPU than this since its last count cannot have opened much, and may wait. */
-const LIGHT_CPU_S = 0.003;
-const LONGEST_WAIT_SWEEPS = 5;
 const THINNED_PAUSE_SWEEPS = 10;
 /** Listing costs about a microsecond a descriptor, so long lists are read less often. */
 const LISTED_PER_SWEEP = 200;

@@ -6,18 +6,28 @@ import type { ProcessDetail, ProcessReading, ThreadsReading } from "../reading.j
 import type { SocketTable } from "../sockets/socket-table.js";
 import type { Cgroups } from "./cgroups.js";
 import type { KernelFiles } from "./kernel-files.js";
+import { LIGHT_CPU_S, LONGEST_WAIT_SWEEPS } from "./light-work.js";
 import type { ProcRoot } from "./proc-root.js";
 import type { ProcessEntry, Sweep } from "./process-entry.js";
+import { ThreadCounters } from "./thread-counters.js";
 import { ThreadReader } from "./thread-reader.js";
 
 const SWEEPS_BETWEEN_LIMIT_READS = 15;
 
+/** A process at the edge of a top comes and goes, and need not be read from scratch each time. */
+const REMEMBERED_SWEEPS = 15;
+
 interface Inspection {
-  /** The reading that the status and wait channel go with. While it is the latest, they still hold. */
+  /** As of the previous inspection. */
   reading: ProcessReading | null;
+  hadChanged: boolean;
+  /** The reading that the status and wait channel go with. While it is the latest, they still hold. */
+  statusReading: ProcessReading | null;
+  statusAtSweep: number;
   status: PidStatus | null;
   waitChannel: string | null;
-  onlyThread: ThreadsReading | null;
+  /** With one thread, the process's own files are the thread's. */
+  readonly onlyThread: ThreadCounters;
   threads: ThreadReader | null;
   fdLimit: number | null;
   fdLimitAtSweep: number;
@@ -39,17 +49,21 @@ export class DetailReader {
     const inspection = this.inspectionOf(entry);
     const isStillRecorded = entry.inspectedAtSweep === sweep.number - 1;
     const hasChanged = inspection.reading !== reading;
+    const isSteady = isStillRecorded && hasChanged && inspection.hadChanged;
+    const readsStatus = inspection.statusReading !== reading && !(isSteady && mayWait(inspection, reading, sweep));
     entry.inspectedAtSweep = sweep.number;
-    if (hasChanged) {
+    inspection.reading = reading;
+    inspection.hadChanged = hasChanged;
+    if (readsStatus) {
       const { bytes } = this.files;
       const length = directory.read("status", isStillRecorded);
-      inspection.reading = reading;
+      inspection.statusReading = reading;
+      inspection.statusAtSweep = sweep.number;
       inspection.status = length > 0 ? parsePidStatus(bytes, length) : null;
       inspection.waitChannel =
         reading.state === "R"
           ? null
           : parsePidWchan(bytes, directory.read("wchan", isStillRecorded), inspection.waitChannel);
-      inspection.onlyThread = null;
     }
     const { status } = inspection;
     if (status === null) return null;
@@ -76,7 +90,8 @@ export class DetailReader {
     for (const [entry, inspection] of this.inspections) {
       if (entry.inspectedAtSweep >= sweepNumber - 1) continue;
       inspection.threads?.close();
-      this.inspections.delete(entry);
+      inspection.threads = null;
+      if (entry.inspectedAtSweep < sweepNumber - REMEMBERED_SWEEPS) this.inspections.delete(entry);
     }
   }
 
@@ -89,9 +104,12 @@ export class DetailReader {
     if (inspection === undefined) {
       inspection = {
         reading: null,
+        hadChanged: false,
+        statusReading: null,
+        statusAtSweep: 0,
         status: null,
         waitChannel: null,
-        onlyThread: null,
+        onlyThread: new ThreadCounters(entry.pid),
         threads: null,
         fdLimit: null,
         fdLimitAtSweep: 0,
@@ -118,19 +136,27 @@ export class DetailReader {
       inspection.threads ??= new ThreadReader(this.files, entry.directory.path, this.root.ticksPerS);
       return inspection.threads.read(threadCount, hasRun, wantsProfiles);
     }
-    // With one thread, the process's own files are the thread's.
-    if (inspection.onlyThread === null) {
-      const schedstat = parsePidSchedstat(this.files.bytes, entry.directory.read("schedstat", hasRun));
-      const thread = {
-        tid: entry.pid,
-        runSeconds: schedstat && schedstat.runNs / 1e9,
-        waitSeconds: schedstat && schedstat.waitNs / 1e9,
-        voluntarySwitches: inspection.status?.voluntarySwitches ?? null,
-        involuntarySwitches: inspection.status?.involuntarySwitches ?? null,
-        profile: null,
-      };
-      inspection.onlyThread = { read: [thread], goneTids: [] };
+    const { onlyThread } = inspection;
+    const status = inspection.statusAtSweep === sweep.number ? inspection.status : null;
+    let reading = onlyThread.latest;
+    if (reading === null || hasRun || status !== null) {
+      reading = onlyThread.update(
+        parsePidSchedstat(this.files.bytes, entry.directory.read("schedstat", hasRun)),
+        status,
+      );
     }
-    return inspection.onlyThread;
+    return { read: [reading], goneTids: [] };
   }
+}
+
+/** Whether a process has done so little since its status was read that this need not be read again yet. */
+function mayWait({ statusReading: then, statusAtSweep }: Inspection, now: ProcessReading, sweep: Sweep): boolean {
+  return (
+    then !== null &&
+    sweep.number - statusAtSweep < LONGEST_WAIT_SWEEPS &&
+    now.cpuSeconds - then.cpuSeconds < LIGHT_CPU_S &&
+    now.rssBytes === then.rssBytes &&
+    now.state === "S" &&
+    then.state === "S"
+  );
 }

@@ -6,6 +6,7 @@ import { parsePidWchan } from "../procfs/pid-wchan.js";
 import type { ThreadProfile, ThreadReading, ThreadsReading } from "../reading.js";
 import { GONE, KernelDirectory, type KernelFiles } from "./kernel-files.js";
 import { listNumbers } from "./proc-root.js";
+import { ThreadCounters } from "./thread-counters.js";
 
 /** The most threads of one process that a sweep reads. */
 const THREADS_PER_SWEEP = 64;
@@ -14,7 +15,7 @@ const BUSY_RUN_S = 0.002;
 interface Thread {
   readonly tid: number;
   readonly directory: KernelDirectory;
-  reading: ThreadReading | null;
+  readonly counters: ThreadCounters;
   /** The latest profile, while the thread has not run since. */
   profile: ThreadProfile | null;
   /** CPU between its last two readings. */
@@ -67,7 +68,7 @@ export class ThreadReader {
       known.delete(tid);
       if (thread) return thread;
       const directory = new KernelDirectory(this.files, `${this.processPath}/task/${tid}`);
-      return { tid, directory, reading: null, profile: null, ranS: 0 };
+      return { tid, directory, counters: new ThreadCounters(tid), profile: null, ranS: 0 };
     });
     for (const thread of known.values()) {
       thread.directory.release();
@@ -90,7 +91,8 @@ export class ThreadReader {
   }
 
   private readThread(thread: Thread, mayHaveRun: boolean, wantsProfile: boolean, keep: boolean): ThreadReading | null {
-    const { tid, directory, reading: before } = thread;
+    const { directory, counters } = thread;
+    const before = counters.latest;
     let reading = before;
     thread.ranS = 0;
     if (reading === null || mayHaveRun) {
@@ -99,15 +101,12 @@ export class ThreadReader {
       const schedstat = parsePidSchedstat(this.files.bytes, length);
       const runSeconds = schedstat && schedstat.runNs / 1e9;
       if (reading === null || runSeconds === null || runSeconds !== reading.runSeconds) {
-        const { voluntarySwitches, involuntarySwitches } = parsePidStatus(
-          this.files.bytes,
-          directory.read("status", keep && before !== null),
-        );
-        const waitSeconds = schedstat && schedstat.waitNs / 1e9;
-        reading = { tid, runSeconds, waitSeconds, voluntarySwitches, involuntarySwitches, profile: null };
+        const status = counters.needsStatus(schedstat)
+          ? parsePidStatus(this.files.bytes, directory.read("status", keep && before !== null))
+          : null;
+        reading = counters.update(schedstat, status);
         // A first reading counts as busy, so that the second, which gives a rate, comes soon.
         thread.ranS = Math.max((runSeconds ?? 0) - (before?.runSeconds ?? 0), before === null ? BUSY_RUN_S : 0);
-        thread.reading = reading;
         thread.profile = null;
       }
     }
