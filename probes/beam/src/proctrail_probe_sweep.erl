@@ -7,7 +7,8 @@
 -include("proctrail_probe.hrl").
 
 -record(sweep, {
-    readings = #{} :: #{pid() => #reading{}},
+    %% In order of pid, so that a sweep can walk along them. A map of them would be a quarter of its cost.
+    readings = [] :: [#reading{}],
     window = none :: proctrail_probe_window:window(),
     winners = [] :: [pid()],
     number = 0 :: non_neg_integer(),
@@ -35,14 +36,17 @@ run(ElapsedS, Watched, #{process_limit := Limit, pinned := PinnedNames} = Config
             all -> #{};
             _ -> maps:merge(Favoured, set(whereis_all(lists:sublist(registered(), Limit div 3))))
         end,
-    Readings = read_all(maps:keys(Followed) ++ without(Followed, Sampled), Favoured, Last, Config),
-    ByPid = by_pid([proctrail_probe_process:glance(Pid) || Pid <- without(Followed, Primed)] ++ Readings),
+    Measured = lists:usort(maps:keys(Followed) ++ Sampled),
+    Readings = read_all(Measured, Last#sweep.readings, Favoured, Last, Config),
+    Glances = [Glance || Pid <- lists:sort(Primed), #reading{} = Glance <- [proctrail_probe_process:glance(Pid)]],
 
     Winners = winners(Readings, Config),
     Apps = proctrail_probe_process:applications(),
+    Reported = lists:uniq(Winners ++ Pinned),
+    ByPid = pick(lists:sort(Reported), Readings),
     Detailed = [
         proctrail_probe_process:row(Reading, ElapsedS, Apps, Config)
-     || Pid <- lists:uniq(Winners ++ Pinned), #{Pid := #reading{group = {_, _, _}} = Reading} <- [ByPid]
+     || Pid <- Reported, #{Pid := Reading} <- [ByPid]
     ],
     Weighted = weigh(Window, Readings, maps:merge(Followed, set(Winners)), ProcessCount),
     SampledShare =
@@ -54,7 +58,7 @@ run(ElapsedS, Watched, #{process_limit := Limit, pinned := PinnedNames} = Config
         [{Pid, Row} || {Row, #reading{pid = Pid}} <- Detailed],
         proctrail_probe_totals:metrics(Weighted, ElapsedS, Apps, Config) ++ [{sampled_share, SampledShare}],
         #sweep{
-            readings = maps:merge(ByPid, by_pid([Reading || {_Row, Reading} <- Detailed])),
+            readings = overlay(lists:keysort(#reading.pid, [R || {_Row, R} <- Detailed]), overlay(Readings, Glances)),
             window = Window,
             winners = Winners,
             number = Last#sweep.number + 1,
@@ -62,37 +66,47 @@ run(ElapsedS, Watched, #{process_limit := Limit, pinned := PinnedNames} = Config
         }
     }.
 
-read_all([], _Favoured, _Last, _Config) ->
+read_all([], _Earlier, _Favoured, _Last, _Config) ->
     [];
-read_all([Pid | Rest], Favoured, #sweep{number = Number, turns = Turns} = Last, Config) ->
+read_all([Pid | Rest], Earlier, Favoured, #sweep{number = Number, turns = Turns} = Last, Config) ->
     IsItsTurn = Turns =:= 1 orelse erlang:phash2(Pid, Turns) =:= Number rem Turns orelse is_map_key(Pid, Favoured),
-    case proctrail_probe_process:read(Pid, before(Pid, Last), IsItsTurn, Config) of
-        gone -> read_all(Rest, Favoured, Last, Config);
-        Reading -> [Reading | read_all(Rest, Favoured, Last, Config)]
+    Later = from(Pid, Earlier),
+    case proctrail_probe_process:read(Pid, before(Pid, Later, Last#sweep.window), IsItsTurn, Config) of
+        gone -> read_all(Rest, Later, Favoured, Last, Config);
+        Reading -> [Reading | read_all(Rest, Later, Favoured, Last, Config)]
     end.
 
-%% Waking a process is most of a sweep's cost, so about a sixth of the limit at most are woken for having run.
+%% Waking a process is most of a sweep's cost, so about a tenth of the limit at most are woken for having run.
 turns(all, Readings, Limit) ->
     ActiveCount = length([active || #reading{new_reductions = New} <- Readings, is_integer(New), New > 0]),
-    1 + ActiveCount div (Limit div 6 + 1);
+    1 + ActiveCount div (Limit div 10 + 1);
 turns(_Window, _Readings, _Limit) ->
     1.
 
-by_pid(Readings) ->
-    maps:from_list([{Pid, Reading} || #reading{pid = Pid} = Reading <- Readings]).
+from(Pid, [#reading{pid = Other} | Rest]) when Other < Pid -> from(Pid, Rest);
+from(_Pid, Readings) -> Readings.
+
+pick([], _Readings) ->
+    #{};
+pick([Pid | Rest], Readings) ->
+    case from(Pid, Readings) of
+        [#reading{pid = Pid} = Reading | Later] -> maps:put(Pid, Reading, pick(Rest, Later));
+        Later -> pick(Rest, Later)
+    end.
+
+%% Of two readings of one process, the one in `Better' is kept.
+overlay(Better, Others) ->
+    lists:ukeymerge(#reading.pid, Better, Others).
 
 set(Pids) ->
     maps:from_keys(Pids, []).
 
-before(Pid, #sweep{readings = Readings, window = Window}) ->
-    case Readings of
-        #{Pid := Reading} ->
-            Reading;
-        _ ->
-            case proctrail_probe_window:covers(Window, Pid) of
-                true -> newborn;
-                false -> unknown
-            end
+before(Pid, [#reading{pid = Pid} = Reading | _], _Window) ->
+    Reading;
+before(Pid, _Later, Window) ->
+    case proctrail_probe_window:covers(Window, Pid) of
+        true -> newborn;
+        false -> unknown
     end.
 
 %% The tops take turns, so that a collector that is short of room keeps the leaders of each.
@@ -112,6 +126,3 @@ weigh(_Window, Readings, Exact, ProcessCount) ->
 
 whereis_all(Names) ->
     [Pid || Name <- Names, Pid <- [whereis(Name)], is_pid(Pid)].
-
-without(Excluded, Pids) when map_size(Excluded) =:= 0 -> Pids;
-without(Excluded, Pids) -> [Pid || Pid <- Pids, not is_map_key(Pid, Excluded)].
