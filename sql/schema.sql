@@ -2569,8 +2569,8 @@ BEGIN
       AND p.process_id <> ALL (ARRAY(SELECT DISTINCT process_id FROM proctrail._process_hot_rows WHERE host_id = h.host_id));
     GET DIAGNOSTICS deleted = ROW_COUNT;
     deleted_rows := deleted_rows + deleted;
-    DELETE FROM proctrail.check_records c
-    WHERE c.host_id = h.host_id AND (c.latest).capped_ts < cutoff AND (c.latest).run_id <> (h.latest).run_id;
+    -- A check that still runs is stored again twice a day.
+    DELETE FROM proctrail.check_records c WHERE c.host_id = h.host_id AND (c.latest).capped_ts < cutoff;
     -- Forgetting the write number makes the writer describe its processes afresh.
     UPDATE proctrail.host_records SET first_seen_at = greatest(first_seen_at, cutoff), write_number = NULL
     WHERE host_id = h.host_id;

@@ -59,6 +59,19 @@ test("a process that stays in the top outlives its first description", async () 
   expect(await read("SELECT pid FROM proctrail.process_samples")).toEqual([{ pid: 1100 }]);
 });
 
+test("a check that is no longer reported expires, although its collector runs on", async () => {
+  const { writer, read, pack } = await openStore();
+  const checked = (days: number, check: string) => {
+    const tick = aged(days);
+    const detail = { check, level: "down" };
+    return { ...tick, events: [{ tsMs: tick.tsMs, kind: "status", processId: null, message: check, detail }] };
+  };
+  await writer.write([checked(100, "retired"), checked(99, "current"), checked(1, "current")]);
+  expect(await read("SELECT check_name FROM proctrail.host_checks")).toHaveLength(2);
+  await pack();
+  expect(await read("SELECT check_name FROM proctrail.host_checks")).toEqual([{ check_name: "current" }]);
+});
+
 test("a collector whose clock is years off drops nothing, and its ticks age from their arrival", async () => {
   const { db, writer, read, pack } = await openStore();
   await writer.write([aged(1), aged(-900, "ahead"), { ...aged(2, "behind"), tsMs: 5000, events: [] }]);
