@@ -146,6 +146,16 @@ describe("measures", () => {
 });
 
 describe("is harmless", () => {
+  test("once stopped, it leaves the application's requests alone", async () => {
+    const program = script(
+      `import { hasSubscribers } from "node:diagnostics_channel";
+       const isWatching = () => hasSubscribers("http.server.request.start");
+       const before = isWatching(); probe.stopProbe(); console.log(before, isWatching());`,
+      quickly(join(scratchDirectory(), "probe.sock")),
+    );
+    expect(await program.readLine()).toBe("true false");
+  });
+
   test("it loads no package and none of the collector", () => {
     const bundle = readFileSync(join(REPOSITORY, "dist/probe/node/index.js"), "utf8");
     const imported = [...bundle.matchAll(/^import (?:.* from )?"(.*)";$/gm)].map((match) => match[1]!);
