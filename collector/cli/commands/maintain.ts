@@ -10,9 +10,9 @@ import { duration } from "../config/quantities.js";
 import { quote, refine, text, toggle } from "../config/values.js";
 import { DATABASE_OPTIONS } from "../options/database.js";
 import { print } from "../output/print.js";
+import { DAY_MS } from "../time/wall-clock.js";
 import { openDatabase } from "../wiring/database.js";
 
-const DAY_MS = 86_400_000;
 const PATIENCE_MS = 600_000;
 const PROGRESS_EVERY_MS = 2000;
 

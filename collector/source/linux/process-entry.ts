@@ -30,6 +30,6 @@ export interface ProcessEntry {
   /** The sweep before which a refused read is not repeated. */
   ioAtSweep: number;
   descriptors: DescriptorCount;
-  /** The sweep in which it must be looked at again although it has not run. */
+  /** When a count that was put off is due. Not part of `descriptors`, since every sweep asks it of every process. */
   revisitAtSweep: number;
 }

@@ -11,11 +11,11 @@ import { UserNames } from "../user-names.js";
 import type { CommandReader } from "./command-reader.js";
 import { DescriptorCounter, uncounted } from "./descriptor-counter.js";
 import { DENIED, FAILED, GONE, KernelDirectory, type KernelFiles, SWEEPS_AFTER_REFUSAL } from "./kernel-files.js";
+import { LONGEST_WAIT_SWEEPS } from "./light-work.js";
 import type { ProcRoot } from "./proc-root.js";
 import type { ProcessEntry, Sweep } from "./process-entry.js";
 
 const NEVER = 0;
-const SWEEPS_BETWEEN_EXACT_SIZES = 5;
 const SETTLING_S = 5;
 const MAX_CACHED_CGROUPS = 512;
 
@@ -138,7 +138,7 @@ export class ProcessReader {
     // One that is cannot have grown without a fault.
     const hasFaulted = stat.minorFaults !== previous?.minorFaults || stat.majorFaults !== previous.majorFaults;
     const wantsExactSize =
-      entry.inspectedAtSweep === sweep.number - 1 && (hasFaulted || sweep.number % SWEEPS_BETWEEN_EXACT_SIZES === 0);
+      entry.inspectedAtSweep === sweep.number - 1 && (hasFaulted || sweep.number % LONGEST_WAIT_SWEEPS === 0);
     const needsStatm = stat.rssPages !== entry.rssPages || wantsExactSize;
     const statm = needsStatm && !stat.isKernelThread ? this.readStatm(entry.directory, keep) : null;
     const unchanged = needsStatm ? null : previous;
