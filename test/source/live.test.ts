@@ -18,9 +18,12 @@ describe.each([
   test("CPU used before the first sighting counts, but not that of a process alive at start-up", async () => {
     const elder = await startNode("elder", burn(0.3));
     const watcher = await watch({ usesKoffi });
-    const newborn = await startNode("newborn", burn(0.3));
+    // `stat` rounds user and system time down to 10 ms each, so it can show 0.3 s as 0.29.
+    const newborn = await startNode("newborn", burn(0.31));
+    const kernelS = kernelCpu(newborn.pid).own;
     const { of, started } = await watcher.tick([elder.pid, newborn.pid]);
     expect(watcher.total("cpuCores", newborn.pid)).toBeGreaterThan(0.29);
+    expect(watcher.total("cpuCores", newborn.pid)).toBeGreaterThan(kernelS - 0.001);
     expect(watcher.total("cpuCores", elder.pid)).toBeLessThan(0.1);
     expect(started.map(({ info }) => info.pid)).toContain(newborn.pid);
     expect(Date.now() - of(newborn.pid).startedAtMs!).toBeGreaterThan(290);
