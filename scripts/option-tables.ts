@@ -1,8 +1,8 @@
 // Rewrites the option tables of docs/configuration.md from the declarations: npx tsx scripts/option-tables.ts
 import { readFileSync, writeFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
-import { OPTION_GROUPS } from "../collector/cli/config/config.js";
-import type { Option } from "../collector/cli/config/option.js";
+import { OPTION_GROUPS } from "../collector/config/config.js";
+import type { Option } from "../collector/config/option.js";
 
 export const MANUAL = new URL("../docs/configuration.md", import.meta.url);
 const MARKER = "<!-- The rest of this page is generated: npx tsx scripts/option-tables.ts -->";

@@ -1,15 +1,15 @@
 import { createRequire } from "node:module";
 import type { Command as Parser } from "commander";
+import { loadConfig, OPTIONS } from "../config/config.js";
+import { type Option, type RawValue, variableName } from "../config/option.js";
+import { GENERAL_OPTIONS } from "../config/options/general.js";
+import { flagSource, resolveOptions } from "../config/resolve.js";
+import { strayVariables } from "../config/stray-variables.js";
+import { packageVersion } from "../config/version.js";
 import type { Command } from "./command.js";
 import { COMMANDS } from "./commands/index.js";
-import { loadConfig, OPTIONS } from "./config/config.js";
-import { type Option, type RawValue, variableName } from "./config/option.js";
-import { flagSource, resolveOptions } from "./config/resolve.js";
-import { strayVariables } from "./config/stray-variables.js";
 import { createLogger } from "./logger.js";
-import { GENERAL_OPTIONS } from "./options/general.js";
 import { print } from "./output/print.js";
-import { packageVersion } from "./version.js";
 
 // Importing a CommonJS package would start Node's export scanner, which costs megabytes that are never given back.
 const commander: typeof import("commander") = createRequire(import.meta.url)("commander");

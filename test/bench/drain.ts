@@ -6,7 +6,7 @@ import { join } from "node:path";
 import { monitorEventLoopDelay } from "node:perf_hooks";
 import { setTimeout as sleep } from "node:timers/promises";
 import { becomeDaemon } from "../../collector/cli/daemon.js";
-import { DELIVERY_OPTIONS } from "../../collector/cli/options/delivery.js";
+import { DELIVERY_OPTIONS } from "../../collector/config/options/delivery.js";
 import { Channel } from "../../collector/delivery/channel.js";
 import { DiskStore } from "../../collector/delivery/disk-store.js";
 import type { Sink } from "../../collector/delivery/sink.js";

@@ -1,6 +1,6 @@
 import { describe, expect, test, vi } from "vitest";
-import { loadConfig } from "../../collector/cli/config/config.js";
 import { meanwhile, withDatabase } from "../../collector/cli/read/session.js";
+import { loadConfig } from "../../collector/config/config.js";
 import { recordingLogger } from "../delivery/doubles.js";
 import { testDatabase } from "../support/postgres.js";
 import { queryOnce } from "../support/postgres-server.js";

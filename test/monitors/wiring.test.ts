@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
-import { loadConfig } from "../../collector/cli/config/config.js";
 import { startMonitors } from "../../collector/cli/wiring/monitors.js";
+import { loadConfig } from "../../collector/config/config.js";
 import { recordingLogger } from "../delivery/doubles.js";
 import { hostSample, makeTick, processInfo } from "../support/ticks.js";
 

@@ -1,7 +1,7 @@
 import { createSocket } from "node:dgram";
 import { once } from "node:events";
 import { expect, onTestFinished, test } from "vitest";
-import { DELIVERY_OPTIONS } from "../../collector/cli/options/delivery.js";
+import { DELIVERY_OPTIONS } from "../../collector/config/options/delivery.js";
 import { DogStatsdSink } from "../../collector/sinks/dogstatsd.js";
 import { busyHost } from "../delivery/busy-host.js";
 import { stage } from "../delivery/witnessed-collector.js";

@@ -1,7 +1,7 @@
 import { expect, onTestFinished, test, vi } from "vitest";
 import { startMaintenance } from "../../collector/cli/wiring/maintenance.js";
+import { parseSchedule } from "../../collector/config/schedule.js";
 import { runMaintenance } from "../../collector/store/maintenance.js";
-import { parseSchedule } from "../../collector/store/schedule.js";
 import { runCli } from "../support/cli.js";
 import { waitUntil } from "../support/postgres-server.js";
 import { hostSample, processSample } from "../support/ticks.js";

@@ -1,8 +1,8 @@
+import { DATABASE_OPTIONS } from "../../config/options/database.js";
 import type { AppRow, NumericColumn } from "../../query/rows.js";
 import { appSeries } from "../../query/series.js";
 import { topApps } from "../../query/tops.js";
 import { defineCommand } from "../command.js";
-import { DATABASE_OPTIONS } from "../options/database.js";
 import { dim, wrap } from "../output/terminal.js";
 import { JSON_FLAG, LIMIT_FLAG, rowLimit } from "../read/flags.js";
 import { recordedPeriod } from "../read/period.js";

@@ -1,10 +1,10 @@
+import { option, optional } from "../../config/option.js";
+import { duration } from "../../config/quantities.js";
+import { choice, list } from "../../config/values.js";
 import { DEMO_SHAPES, type DemoName } from "../../demo/shapes.js";
 import { runDemo } from "../../demo/supervisor.js";
 import { ProctrailError } from "../../model/errors.js";
 import { defineCommand } from "../command.js";
-import { option, optional } from "../config/option.js";
-import { duration } from "../config/quantities.js";
-import { choice, list } from "../config/values.js";
 
 const ALL_NAMES = Object.keys(DEMO_SHAPES) as DemoName[];
 const STOP_SIGNALS = ["SIGINT", "SIGTERM"] as const;

@@ -1,9 +1,9 @@
+import { OPTION_GROUPS } from "../../config/config.js";
+import { option } from "../../config/option.js";
+import { toggle } from "../../config/values.js";
 import type { Finding } from "../../model/finding.js";
 import { cleanText } from "../../model/text.js";
 import { defineCommand } from "../command.js";
-import { OPTION_GROUPS } from "../config/config.js";
-import { option } from "../config/option.js";
-import { toggle } from "../config/values.js";
 import { print, printJson } from "../output/print.js";
 import { bold, wrap } from "../output/terminal.js";
 import { createChecks } from "../wiring/checks.js";

@@ -1,12 +1,12 @@
+import { option } from "../../config/option.js";
+import { DATABASE_OPTIONS } from "../../config/options/database.js";
+import { choice, toggle } from "../../config/values.js";
 import { UsageError } from "../../model/errors.js";
 import { cleanText } from "../../model/text.js";
 import { NoDataError } from "../../query/no-data.js";
 import { groupRows } from "../../query/rows.js";
 import { topBeamProcesses, topLabels } from "../../query/tops.js";
 import { defineCommand } from "../command.js";
-import { option } from "../config/option.js";
-import { choice, toggle } from "../config/values.js";
-import { DATABASE_OPTIONS } from "../options/database.js";
 import { type Column, renderTable } from "../output/table.js";
 import { bold, wrap } from "../output/terminal.js";
 import { nameAndPid } from "../read/choose-process.js";

@@ -1,10 +1,10 @@
+import { option } from "../../config/option.js";
+import { DATABASE_OPTIONS } from "../../config/options/database.js";
+import { integer } from "../../config/quantities.js";
+import { list, text } from "../../config/values.js";
 import { eventKinds, listEvents } from "../../query/events.js";
 import { NoDataError } from "../../query/no-data.js";
 import { defineCommand } from "../command.js";
-import { option } from "../config/option.js";
-import { integer } from "../config/quantities.js";
-import { list, text } from "../config/values.js";
-import { DATABASE_OPTIONS } from "../options/database.js";
 import { bold, wrap } from "../output/terminal.js";
 import { matchingProcesses, noSuchProcess } from "../read/choose-process.js";
 import { renderEvents } from "../read/event-list.js";

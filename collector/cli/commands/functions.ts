@@ -1,8 +1,8 @@
+import { DATABASE_OPTIONS } from "../../config/options/database.js";
 import { NoDataError } from "../../query/no-data.js";
 import { groupRows } from "../../query/rows.js";
 import { topLabels } from "../../query/tops.js";
 import { defineCommand } from "../command.js";
-import { DATABASE_OPTIONS } from "../options/database.js";
 import { renderTable } from "../output/table.js";
 import { bold, wrap } from "../output/terminal.js";
 import { nameAndPid } from "../read/choose-process.js";

@@ -1,3 +1,8 @@
+import { option, optional, type ValuesOf } from "../../config/option.js";
+import { DATABASE_OPTIONS } from "../../config/options/database.js";
+import { duration } from "../../config/quantities.js";
+import { suggest } from "../../config/spelling.js";
+import { quote, text, toggle } from "../../config/values.js";
 import { UsageError } from "../../model/errors.js";
 import { formatDuration } from "../../model/format.js";
 import type { Host } from "../../query/hosts.js";
@@ -8,11 +13,6 @@ import { planSeries, seriesAtStep } from "../../query/series.js";
 import { hostSummary } from "../../query/tops.js";
 import type { Queryable } from "../../store/database.js";
 import { defineCommand } from "../command.js";
-import { option, optional, type ValuesOf } from "../config/option.js";
-import { duration } from "../config/quantities.js";
-import { suggest } from "../config/spelling.js";
-import { quote, text, toggle } from "../config/values.js";
-import { DATABASE_OPTIONS } from "../options/database.js";
 import { alternatives, isPid, matchingProcesses, nameAndPid, noSuchProcess } from "../read/choose-process.js";
 import { JSON_FLAG } from "../read/flags.js";
 import {

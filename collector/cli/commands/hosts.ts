@@ -1,8 +1,8 @@
+import { DATABASE_OPTIONS } from "../../config/options/database.js";
 import { formatDuration } from "../../model/format.js";
 import { failingChecks, type Host, type HostCheck } from "../../query/hosts.js";
 import { groupRows } from "../../query/rows.js";
 import { defineCommand } from "../command.js";
-import { DATABASE_OPTIONS } from "../options/database.js";
 import { type Column, renderTable } from "../output/table.js";
 import { recordedHosts } from "../read/choose-host.js";
 import { nameAndPid } from "../read/choose-process.js";

@@ -1,3 +1,7 @@
+import { option, optional, ValueError } from "../../config/option.js";
+import { DATABASE_OPTIONS } from "../../config/options/database.js";
+import { duration } from "../../config/quantities.js";
+import { quote, refine, text, toggle } from "../../config/values.js";
 import { ProctrailError, UsageError } from "../../model/errors.js";
 import { counted, formatBytes } from "../../model/format.js";
 import type { Logger } from "../../model/logger.js";
@@ -5,10 +9,6 @@ import type { Queryable } from "../../store/database.js";
 import { type MaintenanceProgress, runMaintenance } from "../../store/maintenance.js";
 import { readRetention, readStorageSizes, removeHost, setRetention, shrinkHotTable } from "../../store/retention.js";
 import { defineCommand } from "../command.js";
-import { option, optional, ValueError } from "../config/option.js";
-import { duration } from "../config/quantities.js";
-import { quote, refine, text, toggle } from "../config/values.js";
-import { DATABASE_OPTIONS } from "../options/database.js";
 import { print } from "../output/print.js";
 import { DAY_MS } from "../time/wall-clock.js";
 import { openDatabase } from "../wiring/database.js";

@@ -1,3 +1,6 @@
+import { optional } from "../../config/option.js";
+import { DATABASE_OPTIONS } from "../../config/options/database.js";
+import { path } from "../../config/values.js";
 import { errorMessage, UsageError } from "../../model/errors.js";
 import { readPasswordFile } from "../../store/connection/password.js";
 import { migrate, schemaVersion, withSchemaLock } from "../../store/migrate.js";
@@ -5,9 +8,6 @@ import { setPassword } from "../../store/roles/login.js";
 import { ROLES } from "../../store/roles/names.js";
 import { becomeOwner, grantAccess, missingRoles } from "../../store/roles/setup.js";
 import { defineCommand } from "../command.js";
-import { optional } from "../config/option.js";
-import { path } from "../config/values.js";
-import { DATABASE_OPTIONS } from "../options/database.js";
 import { print } from "../output/print.js";
 import { openDatabase } from "../wiring/database.js";
 

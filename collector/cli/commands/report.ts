@@ -1,5 +1,9 @@
 import { writeFileSync } from "node:fs";
 import { resolve } from "node:path";
+import { option, optional } from "../../config/option.js";
+import { DATABASE_OPTIONS } from "../../config/options/database.js";
+import { text, toggle } from "../../config/values.js";
+import { packageVersion } from "../../config/version.js";
 import { errorMessage, ProctrailError, UsageError } from "../../model/errors.js";
 import { formatBytes } from "../../model/format.js";
 import { explain } from "../../query/explain/index.js";
@@ -8,15 +12,11 @@ import type { Report } from "../../report/data.js";
 import { gatherReport } from "../../report/gather.js";
 import { renderReport } from "../../report/html.js";
 import { defineCommand } from "../command.js";
-import { option, optional } from "../config/option.js";
-import { text, toggle } from "../config/values.js";
-import { DATABASE_OPTIONS } from "../options/database.js";
 import { print, printJson } from "../output/print.js";
 import { noSamples, windowOf, withinHistory } from "../read/period.js";
 import { hostOf, meanwhile, withDatabase } from "../read/session.js";
 import { formatRange, formatTime, HOUR_MS } from "../time/wall-clock.js";
 import { momentOf, resolveWhen, TIME_FLAGS } from "../time/when.js";
-import { packageVersion } from "../version.js";
 
 export const command = defineCommand({
   groups: [DATABASE_OPTIONS],

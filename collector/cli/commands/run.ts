@@ -1,11 +1,11 @@
 import { sep } from "node:path";
+import { type Config, OPTION_GROUPS } from "../../config/config.js";
 import { formatDuration } from "../../model/format.js";
 import type { Logger } from "../../model/logger.js";
 import type { Stage } from "../../model/stage.js";
 import { nextDueMs } from "../../sampler/beat.js";
 import { CpuBudget } from "../../sampler/cpu-budget.js";
 import { defineCommand } from "../command.js";
-import { type Config, OPTION_GROUPS } from "../config/config.js";
 import { becomeDaemon, leaveSoon, StopSignal } from "../daemon.js";
 import { startDelivery } from "../wiring/delivery.js";
 import { startMaintenance } from "../wiring/maintenance.js";

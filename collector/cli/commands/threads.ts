@@ -1,10 +1,10 @@
+import { option } from "../../config/option.js";
+import { DATABASE_OPTIONS } from "../../config/options/database.js";
+import { toggle } from "../../config/values.js";
 import { NoDataError } from "../../query/no-data.js";
 import type { ThreadRow } from "../../query/rows.js";
 import { type ChannelShare, threadUse } from "../../query/threads.js";
 import { defineCommand } from "../command.js";
-import { option } from "../config/option.js";
-import { toggle } from "../config/values.js";
-import { DATABASE_OPTIONS } from "../options/database.js";
 import { type Column, renderTable } from "../output/table.js";
 import { bold, wrap } from "../output/terminal.js";
 import { chooseProcess, nameAndPid } from "../read/choose-process.js";

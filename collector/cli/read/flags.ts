@@ -1,6 +1,6 @@
-import { option, optional } from "../config/option.js";
-import { integer } from "../config/quantities.js";
-import { toggle } from "../config/values.js";
+import { option, optional } from "../../config/option.js";
+import { integer } from "../../config/quantities.js";
+import { toggle } from "../../config/values.js";
 
 const TABLE_ROWS = 20;
 

@@ -1,3 +1,5 @@
+import { option } from "../../config/option.js";
+import { choice } from "../../config/values.js";
 import { formatBytes, formatDuration } from "../../model/format.js";
 import type { NumericUnit } from "../../model/units.js";
 import type { Host } from "../../query/hosts.js";
@@ -7,8 +9,6 @@ import { planSeries, type SeriesQuestion } from "../../query/series.js";
 import { type Bucket, resample } from "../../query/timeline.js";
 import { type HostSummary, RANKINGS, type Ranking } from "../../query/tops.js";
 import type { Queryable } from "../../store/database.js";
-import { option } from "../config/option.js";
-import { choice } from "../config/values.js";
 import { sparkline } from "../output/sparkline.js";
 import { type Column, renderTable } from "../output/table.js";
 import { bold, wrap } from "../output/terminal.js";

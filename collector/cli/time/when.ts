@@ -1,6 +1,6 @@
+import { optional, ValueError, type ValuesOf } from "../../config/option.js";
+import { quote, text } from "../../config/values.js";
 import { UsageError } from "../../model/errors.js";
-import { optional, ValueError, type ValuesOf } from "../config/option.js";
-import { quote, text } from "../config/values.js";
 import { parseTimeExpression, type TimeExpression } from "./expression.js";
 import {
   DAY_MS,

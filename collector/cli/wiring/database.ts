@@ -1,3 +1,4 @@
+import type { Config } from "../../config/config.js";
 import { UsageError } from "../../model/errors.js";
 import type { Finding } from "../../model/finding.js";
 import type { Logger } from "../../model/logger.js";
@@ -7,7 +8,6 @@ import { describeServer, parseTarget, type Target } from "../../store/connection
 import type { Database, Session } from "../../store/database.js";
 import { migrateIfAllowed, requireSchema } from "../../store/migrate.js";
 import { checkRights } from "../../store/roles/rights.js";
-import type { Config } from "../config/config.js";
 
 export type DatabaseConfig = Pick<
   Config,

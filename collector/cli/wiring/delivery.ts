@@ -1,4 +1,5 @@
 import { join } from "node:path";
+import type { Config } from "../../config/config.js";
 import { withDeadline } from "../../delivery/deadline.js";
 import { Delivery } from "../../delivery/delivery.js";
 import { DirectoryInUseError, type DirectoryLock, lockDirectory } from "../../delivery/directory-lock.js";
@@ -10,7 +11,6 @@ import type { Logger } from "../../model/logger.js";
 import type { Tick } from "../../model/tick.js";
 import type { HealthServer } from "../../sinks/health-server.js";
 import { PostgresSink } from "../../store/postgres-sink.js";
-import type { Config } from "../config/config.js";
 import { openDatabase } from "./database.js";
 
 const WRITE_DEADLINE_MS = 15_000;

@@ -1,10 +1,10 @@
+import type { Config } from "../../config/config.js";
+import { parseSchedule } from "../../config/schedule.js";
 import { errorMessage, ProctrailError } from "../../model/errors.js";
 import type { Logger } from "../../model/logger.js";
 import { DatabaseError } from "../../store/connection/errors.js";
 import type { Database } from "../../store/database.js";
 import { runMaintenance } from "../../store/maintenance.js";
-import { parseSchedule } from "../../store/schedule.js";
-import type { Config } from "../config/config.js";
 import { type DatabaseConfig, openDatabase } from "./database.js";
 
 /** A fleet on one schedule must not connect all at once. */

@@ -1,5 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { release } from "node:os";
+import type { Config } from "../../config/config.js";
+import { packageVersion } from "../../config/version.js";
 import { UsageError } from "../../model/errors.js";
 import type { Finding } from "../../model/finding.js";
 import type { Logger } from "../../model/logger.js";
@@ -9,8 +11,6 @@ import { examineProcRoot } from "../../source/linux/proc-root.js";
 import { loadSystemCalls, type SystemCalls } from "../../source/linux/system-calls.js";
 import { examineDetails, examineFastPath, examineProcesses } from "../../source/linux/visibility.js";
 import type { Source } from "../../source/reading.js";
-import type { Config } from "../config/config.js";
-import { packageVersion } from "../version.js";
 
 function isPortable({ source }: Config): boolean {
   if (source === "procfs" && process.platform !== "linux") {

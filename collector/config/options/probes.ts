@@ -1,5 +1,5 @@
-import { type OptionGroup, option, optional } from "../config/option.js";
-import { choice, orOff, path } from "../config/values.js";
+import { type OptionGroup, option, optional } from "../option.js";
+import { choice, orOff, path } from "../values.js";
 
 export const PROBE_OPTIONS = {
   title: "Probes",

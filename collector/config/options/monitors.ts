@@ -1,6 +1,6 @@
-import { type OptionGroup, option, optional, ValueError, type ValueType } from "../config/option.js";
-import { duration, integer, share, size } from "../config/quantities.js";
-import { list, orOff, path, quote, refine, regex, scalar, text } from "../config/values.js";
+import { type OptionGroup, option, optional, ValueError, type ValueType } from "../option.js";
+import { duration, integer, share, size } from "../quantities.js";
+import { list, orOff, path, quote, refine, regex, scalar, text } from "../values.js";
 
 const MAX_CHECKS = 32;
 

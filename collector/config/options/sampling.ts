@@ -1,6 +1,6 @@
-import { type OptionGroup, option, ValueError } from "../config/option.js";
-import { duration, integer, share } from "../config/quantities.js";
-import { choice, list, orOff, path, record, refine, regex, text, toggle } from "../config/values.js";
+import { type OptionGroup, option, ValueError } from "../option.js";
+import { duration, integer, share } from "../quantities.js";
+import { choice, list, orOff, path, record, refine, regex, text, toggle } from "../values.js";
 
 const ruleFields = { app: text(), name: regex(), command: regex(), user: regex(), cgroup: regex() };
 

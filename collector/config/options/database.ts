@@ -1,8 +1,8 @@
 import { homedir } from "node:os";
 import { join } from "node:path";
-import { type OptionGroup, option, optional } from "../config/option.js";
-import { integer } from "../config/quantities.js";
-import { path, text, toggle } from "../config/values.js";
+import { type OptionGroup, option, optional } from "../option.js";
+import { integer } from "../quantities.js";
+import { path, text, toggle } from "../values.js";
 
 function stateDirectory(): string {
   const { LOCALAPPDATA, XDG_STATE_HOME } = process.env;

@@ -1,11 +1,11 @@
-import { DATABASE_OPTIONS } from "../options/database.js";
-import { DELIVERY_OPTIONS } from "../options/delivery.js";
-import { GENERAL_OPTIONS } from "../options/general.js";
-import { MAINTENANCE_OPTIONS } from "../options/maintenance.js";
-import { MONITOR_OPTIONS } from "../options/monitors.js";
-import { PROBE_OPTIONS } from "../options/probes.js";
-import { SAMPLING_OPTIONS } from "../options/sampling.js";
 import type { OptionGroup, RawValue, ValuesOf } from "./option.js";
+import { DATABASE_OPTIONS } from "./options/database.js";
+import { DELIVERY_OPTIONS } from "./options/delivery.js";
+import { GENERAL_OPTIONS } from "./options/general.js";
+import { MAINTENANCE_OPTIONS } from "./options/maintenance.js";
+import { MONITOR_OPTIONS } from "./options/monitors.js";
+import { PROBE_OPTIONS } from "./options/probes.js";
+import { SAMPLING_OPTIONS } from "./options/sampling.js";
 import { flagSource, type Resolved, resolveOptions, variableSource } from "./resolve.js";
 
 export const OPTION_GROUPS: readonly OptionGroup[] = [

@@ -1,5 +1,5 @@
 import { closeSync, openSync, readSync } from "node:fs";
-import { errorCode, errorMessage, UsageError } from "../../model/errors.js";
+import { errorCode, errorMessage, UsageError } from "../model/errors.js";
 
 const MAX_BYTES = 2 ** 20;
 

@@ -11,7 +11,7 @@ import {
   visit,
   type YAMLError,
 } from "yaml";
-import { errorMessage, UsageError } from "../../model/errors.js";
+import { errorMessage, UsageError } from "../model/errors.js";
 import { readConfigText } from "./file-text.js";
 import type { Option, RawValue } from "./option.js";
 import type { Setting, SettingSource } from "./resolve.js";

@@ -1,4 +1,4 @@
-import { UsageError } from "../../model/errors.js";
+import { UsageError } from "../model/errors.js";
 import { type Option, type Options, type RawValue, ValueError, type ValuesOf, variableName } from "./option.js";
 import { parseJson } from "./values.js";
 

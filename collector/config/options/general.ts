@@ -1,7 +1,7 @@
 import { hostname } from "node:os";
 import { cleanText } from "../../model/text.js";
-import { type OptionGroup, option, optional, ValueError } from "../config/option.js";
-import { choice, path, quote, refine, text } from "../config/values.js";
+import { type OptionGroup, option, optional, ValueError } from "../option.js";
+import { choice, path, quote, refine, text } from "../values.js";
 
 const MAX_HOST_LENGTH = 253;
 

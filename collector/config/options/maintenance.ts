@@ -1,6 +1,6 @@
-import { parseSchedule } from "../../store/schedule.js";
-import { type OptionGroup, option } from "../config/option.js";
-import { orOff, refine, text } from "../config/values.js";
+import { type OptionGroup, option } from "../option.js";
+import { parseSchedule } from "../schedule.js";
+import { orOff, refine, text } from "../values.js";
 
 const DEFAULT_SCHEDULE = "1-51/10 * * * *";
 

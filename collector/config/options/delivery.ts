@@ -1,6 +1,6 @@
-import { type OptionGroup, option, optional, ValueError, type ValueType } from "../config/option.js";
-import { size } from "../config/quantities.js";
-import { list, orOff, path, quote, refine, scalar, text } from "../config/values.js";
+import { type OptionGroup, option, optional, ValueError, type ValueType } from "../option.js";
+import { size } from "../quantities.js";
+import { list, orOff, path, quote, refine, scalar, text } from "../values.js";
 
 const MIN_BOUND_BYTES = 16 * 1024;
 const DOGSTATSD_PORT = 8125;
