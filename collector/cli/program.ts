@@ -6,9 +6,9 @@ import { GENERAL_OPTIONS } from "../config/options/general.js";
 import { flagSource, resolveOptions } from "../config/resolve.js";
 import { strayVariables } from "../config/stray-variables.js";
 import { packageVersion } from "../config/version.js";
+import { createLogger } from "../log/logger.js";
 import type { Command } from "./command.js";
 import { COMMANDS } from "./commands/index.js";
-import { createLogger } from "./logger.js";
 import { print } from "./output/print.js";
 
 // Importing a CommonJS package would start Node's export scanner, which costs megabytes that are never given back.

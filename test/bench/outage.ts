@@ -4,8 +4,8 @@
 import { setImmediate as nextTurn, setTimeout as sleep } from "node:timers/promises";
 import { setFlagsFromString } from "node:v8";
 import { runInNewContext } from "node:vm";
-import { becomeDaemon } from "../../collector/cli/daemon.js";
 import { DELIVERY_OPTIONS } from "../../collector/config/options/delivery.js";
+import { becomeDaemon } from "../../collector/daemon/process-setup.js";
 import { Channel } from "../../collector/delivery/channel.js";
 import { formatBytes, formatDuration } from "../../collector/model/format.js";
 import type { Tick } from "../../collector/model/tick.js";

@@ -2,9 +2,9 @@
 import { chmodSync, mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { createLogger } from "../../collector/cli/logger.js";
-import { openDatabase } from "../../collector/cli/wiring/database.js";
 import { loadConfig } from "../../collector/config/config.js";
+import { createLogger } from "../../collector/log/logger.js";
+import { openDatabase } from "../../collector/store/open.js";
 import { runCli } from "../support/cli.js";
 import { busyHost } from "./store/busy-host.js";
 import { loadFleet } from "./store/fleet-data.js";

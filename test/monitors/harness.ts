@@ -1,5 +1,5 @@
-import { thresholdsOf } from "../../collector/cli/wiring/monitors.js";
 import { loadConfig } from "../../collector/config/config.js";
+import { thresholdsOf } from "../../collector/daemon/monitors.js";
 import { createMonitors } from "../../collector/monitors/index.js";
 import { appSample, hostSample, makeTick, processInfo, processSample } from "../support/ticks.js";
 

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
-import { startMonitors } from "../../collector/cli/wiring/monitors.js";
 import { loadConfig } from "../../collector/config/config.js";
+import { startMonitors } from "../../collector/daemon/monitors.js";
 import { recordingLogger } from "../delivery/doubles.js";
 import { hostSample, makeTick, processInfo } from "../support/ticks.js";
 

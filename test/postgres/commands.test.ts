@@ -1,10 +1,10 @@
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
-import { openDatabase } from "../../collector/cli/wiring/database.js";
 import { parseTarget } from "../../collector/store/connection/target.js";
 import { examineTls } from "../../collector/store/diagnosis.js";
 import { findFreePort } from "../../collector/store/embedded/launch.js";
+import { openDatabase } from "../../collector/store/open.js";
 import { runCli, startCollector } from "../support/cli.js";
 import { type TestDatabase, testDatabase } from "../support/postgres.js";
 import { changeUrl, PASSWORD, waitUntil } from "../support/postgres-server.js";

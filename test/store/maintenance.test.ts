@@ -1,6 +1,6 @@
 import { expect, onTestFinished, test, vi } from "vitest";
-import { startMaintenance } from "../../collector/cli/wiring/maintenance.js";
 import { parseSchedule } from "../../collector/config/schedule.js";
+import { startMaintenance } from "../../collector/daemon/maintenance.js";
 import { runMaintenance } from "../../collector/store/maintenance.js";
 import { runCli } from "../support/cli.js";
 import { waitUntil } from "../support/postgres-server.js";

@@ -1,14 +1,14 @@
 import { OPTION_GROUPS } from "../../config/config.js";
 import { option } from "../../config/option.js";
 import { toggle } from "../../config/values.js";
+import { createChecks } from "../../daemon/checks.js";
+import { diagnoseDatabase, diagnoseDataDirectory } from "../../daemon/database-diagnosis.js";
+import { diagnoseSampler } from "../../daemon/sampler.js";
 import type { Finding } from "../../model/finding.js";
 import { cleanText } from "../../model/text.js";
 import { defineCommand } from "../command.js";
 import { print, printJson } from "../output/print.js";
 import { bold, wrap } from "../output/terminal.js";
-import { createChecks } from "../wiring/checks.js";
-import { diagnoseDatabase, diagnoseDataDirectory } from "../wiring/database-diagnosis.js";
-import { diagnoseSampler } from "../wiring/sampler.js";
 
 const LEVEL_WIDTH = "warning".length;
 const MAX_MESSAGE_LENGTH = 2000;

@@ -7,11 +7,11 @@ import { counted, formatBytes } from "../../model/format.js";
 import type { Logger } from "../../model/logger.js";
 import type { Queryable } from "../../store/database.js";
 import { type MaintenanceProgress, runMaintenance } from "../../store/maintenance.js";
+import { openDatabase } from "../../store/open.js";
 import { readRetention, readStorageSizes, removeHost, setRetention, shrinkHotTable } from "../../store/retention.js";
 import { defineCommand } from "../command.js";
 import { print } from "../output/print.js";
 import { DAY_MS } from "../time/wall-clock.js";
-import { openDatabase } from "../wiring/database.js";
 
 const PATIENCE_MS = 600_000;
 const PROGRESS_EVERY_MS = 2000;

@@ -4,12 +4,12 @@ import { path } from "../../config/values.js";
 import { errorMessage, UsageError } from "../../model/errors.js";
 import { readPasswordFile } from "../../store/connection/password.js";
 import { migrate, schemaVersion, withSchemaLock } from "../../store/migrate.js";
+import { openDatabase } from "../../store/open.js";
 import { setPassword } from "../../store/roles/login.js";
 import { ROLES } from "../../store/roles/names.js";
 import { becomeOwner, grantAccess, missingRoles } from "../../store/roles/setup.js";
 import { defineCommand } from "../command.js";
 import { print } from "../output/print.js";
-import { openDatabase } from "../wiring/database.js";
 
 function passwordFlag(role: "writer" | "reader") {
   return optional({

@@ -1,17 +1,17 @@
 import { sep } from "node:path";
 import { type Config, OPTION_GROUPS } from "../../config/config.js";
+import { startDelivery } from "../../daemon/delivery.js";
+import { startMaintenance } from "../../daemon/maintenance.js";
+import { startMonitors } from "../../daemon/monitors.js";
+import { becomeDaemon, leaveSoon, StopSignal } from "../../daemon/process-setup.js";
+import { Recorder } from "../../daemon/recorder.js";
+import { openSampler } from "../../daemon/sampler.js";
 import { formatDuration } from "../../model/format.js";
 import type { Logger } from "../../model/logger.js";
 import type { Stage } from "../../model/stage.js";
 import { nextDueMs } from "../../sampler/beat.js";
 import { CpuBudget } from "../../sampler/cpu-budget.js";
 import { defineCommand } from "../command.js";
-import { becomeDaemon, leaveSoon, StopSignal } from "../daemon.js";
-import { startDelivery } from "../wiring/delivery.js";
-import { startMaintenance } from "../wiring/maintenance.js";
-import { startMonitors } from "../wiring/monitors.js";
-import { Recorder } from "../wiring/recorder.js";
-import { openSampler } from "../wiring/sampler.js";
 
 type Closer = () => unknown;
 
@@ -51,7 +51,7 @@ async function record(
   const delivery = await startDelivery(config, logger);
   closers.push(() => delivery.close());
   if (config.probeSocket !== null) {
-    stages.unshift(await (await import("../wiring/probes.js")).startProbes(config, logger));
+    stages.unshift(await (await import("../../daemon/probes.js")).startProbes(config, logger));
   }
   const maintenance = startMaintenance(config, logger);
   closers.push(() => maintenance.close());

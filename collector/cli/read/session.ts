@@ -2,11 +2,11 @@ import type { ValuesOf } from "../../config/option.js";
 import type { Host } from "../../query/hosts.js";
 import { NoDataError } from "../../query/no-data.js";
 import type { Queryable } from "../../store/database.js";
+import { openDatabase } from "../../store/open.js";
 import type { Invocation } from "../command.js";
 import { print, printJson } from "../output/print.js";
 import { wrap } from "../output/terminal.js";
 import { resolveWhen, type TIME_FLAGS, type When } from "../time/when.js";
-import { openDatabase } from "../wiring/database.js";
 import { chooseHost } from "./choose-host.js";
 import type { JSON_FLAG } from "./flags.js";
 

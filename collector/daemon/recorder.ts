@@ -1,13 +1,13 @@
 import { getHeapStatistics } from "node:v8";
-import { trimHeap } from "../../delivery/heap-trimmer.js";
-import { errorMessage } from "../../model/errors.js";
-import type { Logger } from "../../model/logger.js";
-import type { Observation, Stage } from "../../model/stage.js";
-import type { Tick } from "../../model/tick.js";
-import { roundSample } from "../../model/units.js";
-import type { CpuBudget } from "../../sampler/cpu-budget.js";
-import type { Sampler } from "../../sampler/sampler.js";
-import type { Source } from "../../source/reading.js";
+import { trimHeap } from "../delivery/heap-trimmer.js";
+import { errorMessage } from "../model/errors.js";
+import type { Logger } from "../model/logger.js";
+import type { Observation, Stage } from "../model/stage.js";
+import type { Tick } from "../model/tick.js";
+import { roundSample } from "../model/units.js";
+import type { CpuBudget } from "../sampler/cpu-budget.js";
+import type { Sampler } from "../sampler/sampler.js";
+import type { Source } from "../source/reading.js";
 
 /** A little of each tick outlives the young generation: about a megabyte in 500 ticks. */
 const TICKS_BETWEEN_TRIMS = 300;

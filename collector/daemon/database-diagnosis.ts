@@ -1,18 +1,18 @@
 import { accessSync, constants, existsSync, statfsSync } from "node:fs";
 import { dirname } from "node:path";
-import { errorCode } from "../../model/errors.js";
-import type { Finding } from "../../model/finding.js";
-import { formatBytes } from "../../model/format.js";
-import type { Logger } from "../../model/logger.js";
-import { type ConnectOptions, connect } from "../../store/connection/connect.js";
-import { DatabaseError } from "../../store/connection/errors.js";
-import type { Target } from "../../store/connection/target.js";
-import type { Database } from "../../store/database.js";
-import { examineDatabase, examineServer, examineTls, failureFinding } from "../../store/diagnosis.js";
-import { serverAccount } from "../../store/embedded/account.js";
-import { embeddedFiles } from "../../store/embedded/files.js";
-import { findPrograms, POSTGRES_MAJOR } from "../../store/embedded/programs.js";
-import { configuredTarget, type DatabaseConfig, openDatabase } from "./database.js";
+import { errorCode } from "../model/errors.js";
+import type { Finding } from "../model/finding.js";
+import { formatBytes } from "../model/format.js";
+import type { Logger } from "../model/logger.js";
+import { type ConnectOptions, connect } from "../store/connection/connect.js";
+import { DatabaseError } from "../store/connection/errors.js";
+import type { Target } from "../store/connection/target.js";
+import type { Database } from "../store/database.js";
+import { examineDatabase, examineServer, examineTls, failureFinding } from "../store/diagnosis.js";
+import { serverAccount } from "../store/embedded/account.js";
+import { embeddedFiles } from "../store/embedded/files.js";
+import { findPrograms, POSTGRES_MAJOR } from "../store/embedded/programs.js";
+import { configuredTarget, type DatabaseConfig, openDatabase } from "../store/open.js";
 
 const LOW_SPACE_BYTES = 512 * 2 ** 20;
 

@@ -1,17 +1,17 @@
 import { join } from "node:path";
-import type { Config } from "../../config/config.js";
-import { withDeadline } from "../../delivery/deadline.js";
-import { Delivery } from "../../delivery/delivery.js";
-import { DirectoryInUseError, type DirectoryLock, lockDirectory } from "../../delivery/directory-lock.js";
-import { DiskStore } from "../../delivery/disk-store.js";
-import type { Sink } from "../../delivery/sink.js";
-import { errorMessage, UsageError } from "../../model/errors.js";
-import { formatDuration } from "../../model/format.js";
-import type { Logger } from "../../model/logger.js";
-import type { Tick } from "../../model/tick.js";
-import type { HealthServer } from "../../sinks/health-server.js";
-import { PostgresSink } from "../../store/postgres-sink.js";
-import { openDatabase } from "./database.js";
+import type { Config } from "../config/config.js";
+import { withDeadline } from "../delivery/deadline.js";
+import { Delivery } from "../delivery/delivery.js";
+import { DirectoryInUseError, type DirectoryLock, lockDirectory } from "../delivery/directory-lock.js";
+import { DiskStore } from "../delivery/disk-store.js";
+import type { Sink } from "../delivery/sink.js";
+import { errorMessage, UsageError } from "../model/errors.js";
+import { formatDuration } from "../model/format.js";
+import type { Logger } from "../model/logger.js";
+import type { Tick } from "../model/tick.js";
+import type { HealthServer } from "../sinks/health-server.js";
+import { openDatabase } from "../store/open.js";
+import { PostgresSink } from "../store/postgres-sink.js";
 
 const WRITE_DEADLINE_MS = 15_000;
 const LOCK_DEADLINE_MS = 10_000;
@@ -63,11 +63,11 @@ async function claimDataDirectory(
 
 async function addOtherSinks(sinks: Sink[], config: Config, logger: Logger): Promise<void> {
   if (config.dogstatsd) {
-    const { DogStatsdSink } = await import("../../sinks/dogstatsd.js");
+    const { DogStatsdSink } = await import("../sinks/dogstatsd.js");
     sinks.push(new DogStatsdSink(config.dogstatsd.host ?? "127.0.0.1", config.dogstatsd.port, config.dogstatsdTags));
   }
   for (const path of config.sinkModules) {
-    const { loadModuleSink } = await import("../../sinks/module.js");
+    const { loadModuleSink } = await import("../sinks/module.js");
     const sink = await loadModuleSink(path, { host: config.host, logger });
     // Each name is a directory of the spool, also where the file system ignores case.
     const isTaken = sinks.some(({ name }) => name.toLowerCase() === sink.name.toLowerCase());
@@ -99,8 +99,8 @@ export async function startDelivery(config: Config, logger: Logger): Promise<Run
   try {
     await addOtherSinks(sinks, config, logger);
     if (config.listen) {
-      const metrics = new (await import("../../sinks/prometheus.js")).PrometheusSink();
-      const { startHealthServer } = await import("../../sinks/health-server.js");
+      const metrics = new (await import("../sinks/prometheus.js")).PrometheusSink();
+      const { startHealthServer } = await import("../sinks/health-server.js");
       const { host, port } = config.listen;
       server = await startHealthServer(host, port, { samplerProblem, deliveryProblem, metrics });
       sinks.push(metrics);

@@ -1,12 +1,12 @@
 import { statSync } from "node:fs";
-import type { Check } from "../../checks/check.js";
-import { CommandCheck } from "../../checks/command-check.js";
-import { ModuleCheck } from "../../checks/module-check.js";
-import { NODE_CHECK, StatusStage } from "../../checks/status-stage.js";
-import type { Config } from "../../config/config.js";
-import type { NamedCheck } from "../../config/options/monitors.js";
-import { UsageError } from "../../model/errors.js";
-import type { Stage } from "../../model/stage.js";
+import type { Check } from "../checks/check.js";
+import { CommandCheck } from "../checks/command-check.js";
+import { ModuleCheck } from "../checks/module-check.js";
+import { NODE_CHECK, StatusStage } from "../checks/status-stage.js";
+import type { Config } from "../config/config.js";
+import type { NamedCheck } from "../config/options/monitors.js";
+import { UsageError } from "../model/errors.js";
+import type { Stage } from "../model/stage.js";
 
 /** A stage for the node's status and for each custom check. Nothing runs before the first tick. */
 export function createChecks(config: Config): Stage[] {

@@ -1,16 +1,16 @@
 import { randomUUID } from "node:crypto";
 import { release } from "node:os";
-import type { Config } from "../../config/config.js";
-import { packageVersion } from "../../config/version.js";
-import { UsageError } from "../../model/errors.js";
-import type { Finding } from "../../model/finding.js";
-import type { Logger } from "../../model/logger.js";
-import { Sampler } from "../../sampler/sampler.js";
-import { LinuxSource } from "../../source/linux/linux-source.js";
-import { examineProcRoot } from "../../source/linux/proc-root.js";
-import { loadSystemCalls, type SystemCalls } from "../../source/linux/system-calls.js";
-import { examineDetails, examineFastPath, examineProcesses } from "../../source/linux/visibility.js";
-import type { Source } from "../../source/reading.js";
+import type { Config } from "../config/config.js";
+import { packageVersion } from "../config/version.js";
+import { UsageError } from "../model/errors.js";
+import type { Finding } from "../model/finding.js";
+import type { Logger } from "../model/logger.js";
+import { Sampler } from "../sampler/sampler.js";
+import { LinuxSource } from "../source/linux/linux-source.js";
+import { examineProcRoot } from "../source/linux/proc-root.js";
+import { loadSystemCalls, type SystemCalls } from "../source/linux/system-calls.js";
+import { examineDetails, examineFastPath, examineProcesses } from "../source/linux/visibility.js";
+import type { Source } from "../source/reading.js";
 
 function isPortable({ source }: Config): boolean {
   if (source === "procfs" && process.platform !== "linux") {
@@ -35,7 +35,7 @@ function warnOnce(logger: Logger): (finding: Finding) => void {
 
 async function openSource(config: Config, logger: Logger): Promise<{ source: Source; ownCgroup: string | null }> {
   if (isPortable(config)) {
-    const { PortableSource } = await import("../../source/portable/portable-source.js");
+    const { PortableSource } = await import("../source/portable/portable-source.js");
     return { source: new PortableSource(config.arguments), ownCgroup: null };
   }
   const root = examineProcRoot(config.procRoot);

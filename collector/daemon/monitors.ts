@@ -1,11 +1,11 @@
 import { readlinkSync } from "node:fs";
 import { join } from "node:path";
-import type { Config } from "../../config/config.js";
-import type { Logger } from "../../model/logger.js";
-import type { Stage } from "../../model/stage.js";
-import type { TickEvent } from "../../model/tick.js";
-import { createMonitors } from "../../monitors/index.js";
-import type { Thresholds } from "../../monitors/thresholds.js";
+import type { Config } from "../config/config.js";
+import type { Logger } from "../model/logger.js";
+import type { Stage } from "../model/stage.js";
+import type { TickEvent } from "../model/tick.js";
+import { createMonitors } from "../monitors/index.js";
+import type { Thresholds } from "../monitors/thresholds.js";
 
 const RESTART_LOOP_REMEDY = "If it is a job that is meant to run over and over, name it in --restart-ignore.";
 

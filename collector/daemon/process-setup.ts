@@ -1,6 +1,6 @@
 import { setFlagsFromString } from "node:v8";
+import { replaceStderrStream } from "../log/stderr.js";
 import { loadSystemCalls } from "../source/linux/system-calls.js";
-import { replaceStderrStream } from "./stderr.js";
 
 const EXIT_GRACE_MS = 1000;
 

@@ -1,13 +1,13 @@
-import type { Config } from "../../config/config.js";
-import { UsageError } from "../../model/errors.js";
-import type { Finding } from "../../model/finding.js";
-import type { Logger } from "../../model/logger.js";
-import { type ConnectOptions, connect, type TargetSource } from "../../store/connection/connect.js";
-import { DatabaseError } from "../../store/connection/errors.js";
-import { describeServer, parseTarget, type Target } from "../../store/connection/target.js";
-import type { Database, Session } from "../../store/database.js";
-import { migrateIfAllowed, requireSchema } from "../../store/migrate.js";
-import { checkRights } from "../../store/roles/rights.js";
+import type { Config } from "../config/config.js";
+import { UsageError } from "../model/errors.js";
+import type { Finding } from "../model/finding.js";
+import type { Logger } from "../model/logger.js";
+import { type ConnectOptions, connect, type TargetSource } from "./connection/connect.js";
+import { DatabaseError } from "./connection/errors.js";
+import { describeServer, parseTarget, type Target } from "./connection/target.js";
+import type { Database, Session } from "./database.js";
+import { migrateIfAllowed, requireSchema } from "./migrate.js";
+import { checkRights } from "./roles/rights.js";
 
 export type DatabaseConfig = Pick<
   Config,
@@ -41,7 +41,7 @@ function embeddedSource(config: DatabaseConfig, logger: Logger, purpose: Purpose
   let server: Promise<TargetSource> | undefined;
   return {
     async acquire() {
-      server ??= import("../../store/embedded/server.js").then((module) => new module.EmbeddedServer(options, logger));
+      server ??= import("./embedded/server.js").then((module) => new module.EmbeddedServer(options, logger));
       return (await server).acquire();
     },
     release: async () => (await server)?.release(),

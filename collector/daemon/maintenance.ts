@@ -1,11 +1,11 @@
-import type { Config } from "../../config/config.js";
-import { parseSchedule } from "../../config/schedule.js";
-import { errorMessage, ProctrailError } from "../../model/errors.js";
-import type { Logger } from "../../model/logger.js";
-import { DatabaseError } from "../../store/connection/errors.js";
-import type { Database } from "../../store/database.js";
-import { runMaintenance } from "../../store/maintenance.js";
-import { type DatabaseConfig, openDatabase } from "./database.js";
+import type { Config } from "../config/config.js";
+import { parseSchedule } from "../config/schedule.js";
+import { errorMessage, ProctrailError } from "../model/errors.js";
+import type { Logger } from "../model/logger.js";
+import { DatabaseError } from "../store/connection/errors.js";
+import type { Database } from "../store/database.js";
+import { runMaintenance } from "../store/maintenance.js";
+import { type DatabaseConfig, openDatabase } from "../store/open.js";
 
 /** A fleet on one schedule must not connect all at once. */
 const MAX_JITTER_MS = 20_000;
