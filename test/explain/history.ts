@@ -1,4 +1,4 @@
-import type { Evidence, Timeline } from "../../collector/query/explain/timeline.js";
+import type { Evidence, Timeline } from "../../collector/explain/timeline.js";
 import { processInfo } from "../support/ticks.js";
 
 export const MIB = 1024 ** 2;

@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { reason } from "../../collector/query/explain/reasoning.js";
+import { reason } from "../../collector/explain/reasoning.js";
 import { seededRandom } from "../support/random.js";
 import { type Actor, during, evidenceOf, from, identity, MIB, START_MS, timelineOf } from "./history.js";
 

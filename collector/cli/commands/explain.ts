@@ -1,9 +1,9 @@
 import { option } from "../../config/option.js";
 import { DATABASE_OPTIONS } from "../../config/options/database.js";
 import { duration } from "../../config/quantities.js";
+import type { Explanation, Finding } from "../../explain/explanation.js";
+import { DEFAULT_LOOKBACK_S, explain } from "../../explain/index.js";
 import { formatDuration } from "../../model/format.js";
-import type { Explanation, Finding } from "../../query/explain/explanation.js";
-import { DEFAULT_LOOKBACK_S, explain } from "../../query/explain/index.js";
 import type { Host } from "../../query/hosts.js";
 import { defineCommand } from "../command.js";
 import { bold, dim, wrap } from "../output/terminal.js";

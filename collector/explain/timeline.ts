@@ -1,7 +1,7 @@
-import type { AppSample } from "../../model/series/app.js";
-import type { HostSample } from "../../model/series/host.js";
-import type { ProcessSample } from "../../model/series/process.js";
-import type { ProcessInfo, TickEvent } from "../../model/tick.js";
+import type { AppSample } from "../model/series/app.js";
+import type { HostSample } from "../model/series/host.js";
+import type { ProcessSample } from "../model/series/process.js";
+import type { ProcessInfo, TickEvent } from "../model/tick.js";
 
 export interface Span {
   readonly fromMs: number;

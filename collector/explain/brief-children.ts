@@ -1,5 +1,5 @@
-import type { AppSample } from "../../model/series/app.js";
-import { groupRows } from "../rows.js";
+import type { AppSample } from "../model/series/app.js";
+import { groupRows } from "../query/rows.js";
 import type { ProcessTrack, Rows, Timeline } from "./timeline.js";
 
 const BRIEF_LIFE_MS = 5000;

@@ -1,4 +1,4 @@
-import { OTHER_APP } from "../../model/series/app.js";
+import { OTHER_APP } from "../model/series/app.js";
 import type { SystemResource } from "./resources.js";
 import { fillUnknown, isAbsent, type KnownProcess, type ProcessTrack, type Timeline } from "./timeline.js";
 

@@ -1,7 +1,7 @@
-import type { Series } from "../../model/fields.js";
-import { APP_SERIES } from "../../model/series/app.js";
-import { HOST_SERIES } from "../../model/series/host.js";
-import { PROCESS_SERIES } from "../../model/series/process.js";
+import type { Series } from "../model/fields.js";
+import { APP_SERIES } from "../model/series/app.js";
+import { HOST_SERIES } from "../model/series/host.js";
+import { PROCESS_SERIES } from "../model/series/process.js";
 import { mean } from "./rise.js";
 import { GRACE_MS } from "./search.js";
 import { type Gauge, type Rows, type Span, stepAt, type Timeline } from "./timeline.js";

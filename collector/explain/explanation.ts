@@ -1,4 +1,4 @@
-import type { EventRow } from "../events.js";
+import type { EventRow } from "../query/events.js";
 
 /** Who a change is credited to: an application, and one of its processes where one was recorded. */
 export interface Suspect {
