@@ -4,8 +4,8 @@ import { fileURLToPath } from "node:url";
 import { columnName, type Field, type Series } from "../collector/model/fields.js";
 import { KEYED_SERIES, SINGLE_ROW_SERIES } from "../collector/model/tick.js";
 import { PRECISIONS } from "../collector/model/units.js";
-import { connect } from "../collector/store/connection/connect.js";
-import type { Session } from "../collector/store/database.js";
+import { connect } from "../collector/postgres/connection/connect.js";
+import type { Session } from "../collector/postgres/database.js";
 import { migrate } from "../collector/store/migrate.js";
 import { startPostgres } from "../test/support/postgres-server.js";
 

@@ -2,8 +2,8 @@ import type { Config } from "../config/config.js";
 import { parseSchedule } from "../config/schedule.js";
 import { errorMessage, ProctrailError } from "../model/errors.js";
 import type { Logger } from "../model/logger.js";
-import { DatabaseError } from "../store/connection/errors.js";
-import type { Database } from "../store/database.js";
+import { DatabaseError } from "../postgres/connection/errors.js";
+import type { Database } from "../postgres/database.js";
 import { runMaintenance } from "../store/maintenance.js";
 import { type DatabaseConfig, openDatabase } from "../store/open.js";
 

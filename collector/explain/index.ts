@@ -1,4 +1,4 @@
-import type { Queryable } from "../store/database.js";
+import type { Queryable } from "../postgres/database.js";
 import type { Explanation } from "./explanation.js";
 import { readEvidence } from "./read-evidence.js";
 import { reason } from "./reasoning.js";

@@ -2,7 +2,7 @@ import { columnName } from "../model/fields.js";
 import type { AppSample } from "../model/series/app.js";
 import type { HostSample } from "../model/series/host.js";
 import type { ProcessSample } from "../model/series/process.js";
-import type { Queryable } from "../store/database.js";
+import type { Queryable } from "../postgres/database.js";
 import { BEAM_METRICS, BREAKDOWNS, RUNTIME_RESOURCES, SYSTEM_RESOURCES } from "./resources.js";
 import type { Gauge, KnownProcess, Rows, Span, Timeline } from "./timeline.js";
 

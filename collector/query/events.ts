@@ -1,5 +1,5 @@
 import type { Json } from "../model/tick.js";
-import type { Queryable } from "../store/database.js";
+import type { Queryable } from "../postgres/database.js";
 import type { Window } from "./rows.js";
 
 export interface EventRow {

@@ -1,4 +1,4 @@
-import type { Queryable } from "../store/database.js";
+import type { Queryable } from "../postgres/database.js";
 
 export interface Process {
   readonly process_id: number;

@@ -1,7 +1,7 @@
 import type { RowOf, Series } from "../model/fields.js";
 import type { KEYED_SERIES, SINGLE_ROW_SERIES } from "../model/tick.js";
 
-export type { Queryable } from "../store/database.js";
+export type { Queryable } from "../postgres/database.js";
 
 type ColumnName<Field> = Field extends `${infer First}${infer Rest}`
   ? `${First extends Lowercase<First> ? First : `_${Lowercase<First>}`}${ColumnName<Rest>}`

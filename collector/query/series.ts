@@ -1,4 +1,4 @@
-import type { Queryable } from "../store/database.js";
+import type { Queryable } from "../postgres/database.js";
 import type { Host } from "./hosts.js";
 import {
   type AppRow,

@@ -1,4 +1,4 @@
-import type { Queryable } from "../store/database.js";
+import type { Queryable } from "../postgres/database.js";
 import type { ThreadRow, WaitChannelRow, Window } from "./rows.js";
 
 export type ChannelShare = Pick<WaitChannelRow, "host" | "ts" | "process_id" | "wait_channel" | "thread_share">;

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { DatabaseError } from "./connection/errors.js";
-import type { Queryable } from "./database.js";
+import { DatabaseError } from "../postgres/connection/errors.js";
+import type { Queryable } from "../postgres/database.js";
 
 const STEP = { deadlineMs: 600_000 };
 const ALREADY_RUNNING = "55006";

@@ -1,8 +1,8 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
-import { DatabaseError } from "./connection/errors.js";
-import type { Queryable, Session } from "./database.js";
+import { DatabaseError } from "../postgres/connection/errors.js";
+import type { Queryable, Session } from "../postgres/database.js";
 
 const MIGRATIONS_DIRECTORY = fileURLToPath(new URL("../../sql/migrations", import.meta.url));
 const MIN_SERVER_VERSION = 14;

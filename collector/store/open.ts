@@ -2,10 +2,10 @@ import type { Config } from "../config/config.js";
 import { UsageError } from "../model/errors.js";
 import type { Finding } from "../model/finding.js";
 import type { Logger } from "../model/logger.js";
-import { type ConnectOptions, connect, type TargetSource } from "./connection/connect.js";
-import { DatabaseError } from "./connection/errors.js";
-import { describeServer, parseTarget, type Target } from "./connection/target.js";
-import type { Database, Session } from "./database.js";
+import { type ConnectOptions, connect, type TargetSource } from "../postgres/connection/connect.js";
+import { DatabaseError } from "../postgres/connection/errors.js";
+import { describeServer, parseTarget, type Target } from "../postgres/connection/target.js";
+import type { Database, Session } from "../postgres/database.js";
 import { migrateIfAllowed, requireSchema } from "./migrate.js";
 import { checkRights } from "./roles/rights.js";
 
@@ -41,7 +41,7 @@ function embeddedSource(config: DatabaseConfig, logger: Logger, purpose: Purpose
   let server: Promise<TargetSource> | undefined;
   return {
     async acquire() {
-      server ??= import("./embedded/server.js").then((module) => new module.EmbeddedServer(options, logger));
+      server ??= import("../postgres/embedded/server.js").then((module) => new module.EmbeddedServer(options, logger));
       return (await server).acquire();
     },
     release: async () => (await server)?.release(),

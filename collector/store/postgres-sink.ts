@@ -2,8 +2,8 @@ import { NotDeliveredError, RejectedTicksError, type Sink } from "../delivery/si
 import { errorMessage } from "../model/errors.js";
 import type { Logger } from "../model/logger.js";
 import type { Tick } from "../model/tick.js";
-import { DatabaseError } from "./connection/errors.js";
-import type { Database } from "./database.js";
+import { DatabaseError } from "../postgres/connection/errors.js";
+import type { Database } from "../postgres/database.js";
 import { requireSchema } from "./migrate.js";
 import { TickWriter } from "./tick-writer.js";
 

@@ -1,6 +1,6 @@
 import { ProctrailError, UsageError } from "../model/errors.js";
-import { DatabaseError } from "./connection/errors.js";
-import type { Queryable } from "./database.js";
+import { DatabaseError } from "../postgres/connection/errors.js";
+import type { Queryable } from "../postgres/database.js";
 
 const SLOW = { deadlineMs: 3_600_000 };
 const CHECK_VIOLATION = "23514";

@@ -1,5 +1,5 @@
 import type { ProcessInfo, Tick } from "../model/tick.js";
-import type { Queryable } from "./database.js";
+import type { Queryable } from "../postgres/database.js";
 import { encodeTick } from "./tick-encoding.js";
 
 export interface WriteResult {

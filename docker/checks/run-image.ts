@@ -3,7 +3,7 @@ import assert from "node:assert/strict";
 import { execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
 import { existsSync, readFileSync } from "node:fs";
-import { findFreePort } from "../../collector/store/embedded/launch.js";
+import { findFreePort } from "../../collector/postgres/embedded/launch.js";
 import { startPostgres, waitUntil } from "../../test/support/postgres-server.js";
 
 const [root = "", inspection = ""] = process.argv.slice(2);

@@ -2,7 +2,7 @@
 // It uses the data of store/queries.ts. A database given by a superuser's URL is loaded only if it is empty.
 import { parseArgs } from "node:util";
 import pg from "pg";
-import { connect } from "../../collector/store/connection/connect.js";
+import { connect } from "../../collector/postgres/connection/connect.js";
 import { migrate } from "../../collector/store/migrate.js";
 import { DASHBOARDS, loadDashboard } from "../grafana/support/dashboards.js";
 import { rowsOf } from "../grafana/support/datasource.js";

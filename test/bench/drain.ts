@@ -11,7 +11,7 @@ import { Channel } from "../../collector/delivery/channel.js";
 import { DiskStore } from "../../collector/delivery/disk-store.js";
 import type { Sink } from "../../collector/delivery/sink.js";
 import { formatBytes } from "../../collector/model/format.js";
-import { connect } from "../../collector/store/connection/connect.js";
+import { connect } from "../../collector/postgres/connection/connect.js";
 import { PostgresSink } from "../../collector/store/postgres-sink.js";
 import { busyHost } from "../delivery/busy-host.js";
 import { recordingLogger } from "../delivery/doubles.js";

@@ -1,6 +1,6 @@
 // Half an hour of one host, written through the real store: `orders` turns busy at 03:12, and 03:20 to 03:24 is a gap.
 import type { Tick } from "../../collector/model/tick.js";
-import type { Database } from "../../collector/store/database.js";
+import type { Database } from "../../collector/postgres/database.js";
 import { TickWriter } from "../../collector/store/tick-writer.js";
 import * as make from "../support/ticks.js";
 

@@ -1,7 +1,7 @@
 import { expect, onTestFinished, test } from "vitest";
 import { Channel } from "../../collector/delivery/channel.js";
 import { NotDeliveredError } from "../../collector/delivery/sink.js";
-import { connect } from "../../collector/store/connection/connect.js";
+import { connect } from "../../collector/postgres/connection/connect.js";
 import { PostgresSink } from "../../collector/store/postgres-sink.js";
 import { testDatabase } from "../support/postgres.js";
 import { makeTick } from "../support/ticks.js";

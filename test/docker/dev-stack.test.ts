@@ -4,7 +4,7 @@ import { existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { promisify } from "node:util";
 import { expect, onTestFinished, test } from "vitest";
-import { findFreePort } from "../../collector/store/embedded/launch.js";
+import { findFreePort } from "../../collector/postgres/embedded/launch.js";
 import { queryOnce, waitUntil } from "../support/postgres-server.js";
 import { scratchDirectory } from "../support/workloads.js";
 

@@ -4,7 +4,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
-import type { Queryable } from "../../collector/store/database.js";
+import type { Queryable } from "../../collector/postgres/database.js";
 import { BINARY, runCliJson } from "../support/cli.js";
 import { IN_PID_NAMESPACE } from "../support/workloads.js";
 

@@ -1,9 +1,9 @@
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
-import { parseTarget } from "../../collector/store/connection/target.js";
+import { parseTarget } from "../../collector/postgres/connection/target.js";
+import { findFreePort } from "../../collector/postgres/embedded/launch.js";
 import { examineTls } from "../../collector/store/diagnosis.js";
-import { findFreePort } from "../../collector/store/embedded/launch.js";
 import { openDatabase } from "../../collector/store/open.js";
 import { runCli, startCollector } from "../support/cli.js";
 import { type TestDatabase, testDatabase } from "../support/postgres.js";

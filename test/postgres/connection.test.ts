@@ -3,9 +3,9 @@ import { chmodSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { inspect } from "node:util";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
-import { type ConnectOptions, connect } from "../../collector/store/connection/connect.js";
-import { parseTarget, type Target } from "../../collector/store/connection/target.js";
-import { findFreePort } from "../../collector/store/embedded/launch.js";
+import { type ConnectOptions, connect } from "../../collector/postgres/connection/connect.js";
+import { parseTarget, type Target } from "../../collector/postgres/connection/target.js";
+import { findFreePort } from "../../collector/postgres/embedded/launch.js";
 import {
   changeUrl,
   PASSWORD,
@@ -186,7 +186,7 @@ test("finds the writable one of several hosts, and follows a promotion", async (
 });
 
 test("a plain connection loads neither fetch nor TLS", () => {
-  const module = new URL("../../dist/store/connection/connect.js", import.meta.url);
+  const module = new URL("../../dist/postgres/connection/connect.js", import.meta.url);
   const script = `const database = (await import("${module}")).connect(process.env.URL);
     await database.query("SELECT"); await database.close(); console.log(process.moduleLoadList.join("\\n"))`;
   const loaded = execFileSync(process.execPath, ["--input-type=module", "-e", script], { env: { URL: server.url } });

@@ -3,7 +3,7 @@ import { execFileSync, spawnSync } from "node:child_process";
 import * as fs from "node:fs";
 import { join } from "node:path";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
-import { serverAccount } from "../../collector/store/embedded/account.js";
+import { serverAccount } from "../../collector/postgres/embedded/account.js";
 
 const isRoot = process.geteuid!() === 0;
 const home = fs.mkdtempSync("/tmp/proctrail-home-");

@@ -4,12 +4,12 @@ import { createServer } from "node:net";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
-import { connect } from "../../collector/store/connection/connect.js";
-import { parseTarget } from "../../collector/store/connection/target.js";
-import { stopServer } from "../../collector/store/embedded/cluster.js";
-import { embeddedFiles, readPasswords, rememberedPort } from "../../collector/store/embedded/files.js";
-import { livePid } from "../../collector/store/embedded/postmaster.js";
-import { EmbeddedServer } from "../../collector/store/embedded/server.js";
+import { connect } from "../../collector/postgres/connection/connect.js";
+import { parseTarget } from "../../collector/postgres/connection/target.js";
+import { stopServer } from "../../collector/postgres/embedded/cluster.js";
+import { embeddedFiles, readPasswords, rememberedPort } from "../../collector/postgres/embedded/files.js";
+import { livePid } from "../../collector/postgres/embedded/postmaster.js";
+import { EmbeddedServer } from "../../collector/postgres/embedded/server.js";
 import { runCli, runCliJson, startCollector } from "../support/cli.js";
 import { waitUntil } from "../support/postgres-server.js";
 

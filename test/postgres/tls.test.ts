@@ -2,8 +2,8 @@ import { execFileSync, spawnSync } from "node:child_process";
 import { chmodSync, chownSync, copyFileSync, mkdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
-import { connect } from "../../collector/store/connection/connect.js";
-import { parseTarget } from "../../collector/store/connection/target.js";
+import { connect } from "../../collector/postgres/connection/connect.js";
+import { parseTarget } from "../../collector/postgres/connection/target.js";
 import { PASSWORD, type PostgresServer, queryOnce, startPostgres } from "../support/postgres-server.js";
 
 const lacks = (program: string, flag: string) => spawnSync(program, [flag]).status !== 0 && !process.env.CI;

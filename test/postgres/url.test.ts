@@ -1,8 +1,8 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { UsageError } from "../../collector/model/errors.js";
-import { searchPassfile } from "../../collector/store/connection/password.js";
-import { parseTarget } from "../../collector/store/connection/target.js";
+import { searchPassfile } from "../../collector/postgres/connection/password.js";
+import { parseTarget } from "../../collector/postgres/connection/target.js";
 
 const SEED = { seed: 20_261, numRuns: 500 };
 const anyText = fc.string({ unit: "grapheme", minLength: 1 }).filter((text) => !text.includes("\0"));

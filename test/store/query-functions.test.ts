@@ -1,6 +1,6 @@
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
-import { connect } from "../../collector/store/connection/connect.js";
-import type { Database } from "../../collector/store/database.js";
+import { connect } from "../../collector/postgres/connection/connect.js";
+import type { Database } from "../../collector/postgres/database.js";
 import { runMaintenance } from "../../collector/store/maintenance.js";
 import { TickWriter } from "../../collector/store/tick-writer.js";
 import { createTestDatabase, type TestDatabase } from "../support/postgres.js";

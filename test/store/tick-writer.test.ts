@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import type { TickEvent } from "../../collector/model/tick.js";
-import type { Queryable } from "../../collector/store/database.js";
+import type { Queryable } from "../../collector/postgres/database.js";
 import { TickWriter } from "../../collector/store/tick-writer.js";
 import { appSample, hostSample, processInfo, processSample, runtimeSample } from "../support/ticks.js";
 import { BASE_MS, connectForTest, DAY_MS, openStore, tickAt } from "./store-fixture.js";

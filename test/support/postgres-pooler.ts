@@ -2,8 +2,8 @@ import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { chmodSync, existsSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { delimiter, join } from "node:path";
-import { serverAccount } from "../../collector/store/embedded/account.js";
-import { findFreePort } from "../../collector/store/embedded/launch.js";
+import { serverAccount } from "../../collector/postgres/embedded/account.js";
+import { findFreePort } from "../../collector/postgres/embedded/launch.js";
 import { changeUrl, PASSWORD, waitUntil } from "./postgres-server.js";
 
 const PROGRAM = [...(process.env.PATH ?? "").split(delimiter), "/usr/sbin"]

@@ -5,15 +5,15 @@ import * as fs from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { connect } from "../../collector/store/connection/connect.js";
-import type { Database } from "../../collector/store/database.js";
-import { serverAccount } from "../../collector/store/embedded/account.js";
-import { type Cluster, initCluster, startServer, stopServer } from "../../collector/store/embedded/cluster.js";
-import { findFreePort } from "../../collector/store/embedded/launch.js";
-import { livePid } from "../../collector/store/embedded/postmaster.js";
-import { findPrograms } from "../../collector/store/embedded/programs.js";
+import { connect } from "../../collector/postgres/connection/connect.js";
+import type { Database } from "../../collector/postgres/database.js";
+import { serverAccount } from "../../collector/postgres/embedded/account.js";
+import { type Cluster, initCluster, startServer, stopServer } from "../../collector/postgres/embedded/cluster.js";
+import { findFreePort } from "../../collector/postgres/embedded/launch.js";
+import { livePid } from "../../collector/postgres/embedded/postmaster.js";
+import { findPrograms } from "../../collector/postgres/embedded/programs.js";
+import { setPassword } from "../../collector/postgres/role-password.js";
 import { migrate } from "../../collector/store/migrate.js";
-import { setPassword } from "../../collector/store/roles/login.js";
 
 /** Of the superuser, the writer and the reader on every test server. Odd enough to be searched for in logs. */
 export const PASSWORD = "hush-7c1e-test-only";

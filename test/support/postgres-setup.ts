@@ -2,7 +2,7 @@
 import { rmSync } from "node:fs";
 import { join } from "node:path";
 import type { TestProject } from "vitest/node";
-import { stopServer } from "../../collector/store/embedded/cluster.js";
+import { stopServer } from "../../collector/postgres/embedded/cluster.js";
 import { makeServerDirectory, PASSWORD } from "./postgres-server.js";
 
 declare module "vitest" {

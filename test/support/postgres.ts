@@ -1,7 +1,7 @@
 import { existsSync, mkdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { inject, onTestFinished } from "vitest";
-import { findFreePort } from "../../collector/store/embedded/launch.js";
+import { findFreePort } from "../../collector/postgres/embedded/launch.js";
 import {
   changeUrl,
   createDatabase,

@@ -5,7 +5,7 @@ import { quote, refine, text, toggle } from "../../config/values.js";
 import { ProctrailError, UsageError } from "../../model/errors.js";
 import { counted, formatBytes } from "../../model/format.js";
 import type { Logger } from "../../model/logger.js";
-import type { Queryable } from "../../store/database.js";
+import type { Queryable } from "../../postgres/database.js";
 import { type MaintenanceProgress, runMaintenance } from "../../store/maintenance.js";
 import { openDatabase } from "../../store/open.js";
 import { readRetention, readStorageSizes, removeHost, setRetention, shrinkHotTable } from "../../store/retention.js";

@@ -1,8 +1,8 @@
 import { suggest } from "../../config/spelling.js";
 import { quote } from "../../config/values.js";
 import { ProctrailError, UsageError } from "../../model/errors.js";
+import type { Queryable } from "../../postgres/database.js";
 import { findHost, type Host, listHosts } from "../../query/hosts.js";
-import type { Queryable } from "../../store/database.js";
 
 const MAX_NAMED_HOSTS = 8;
 

@@ -1,5 +1,6 @@
 import { counted } from "../../model/format.js";
 import { cleanText } from "../../model/text.js";
+import type { Queryable } from "../../postgres/database.js";
 import { listEvents } from "../../query/events.js";
 import type { Host } from "../../query/hosts.js";
 import { HEADLINE_METRICS } from "../../query/measures.js";
@@ -14,7 +15,6 @@ import {
   type SeriesQuestion,
 } from "../../query/series.js";
 import type { Bucket } from "../../query/timeline.js";
-import type { Queryable } from "../../store/database.js";
 import { bold, dim, wrap } from "../output/terminal.js";
 import { formatRange } from "../time/wall-clock.js";
 import { describeLife, nameAndPid } from "./choose-process.js";

@@ -1,6 +1,6 @@
+import type { Queryable } from "../../postgres/database.js";
 import type { Host } from "../../query/hosts.js";
 import type { Process } from "../../query/processes.js";
-import type { Queryable } from "../../store/database.js";
 import type { When } from "../time/when.js";
 import { chooseProcess } from "./choose-process.js";
 import { type RecordedPeriod, recordedPeriod } from "./period.js";

@@ -1,7 +1,7 @@
 import type { ValuesOf } from "../../config/option.js";
+import type { Queryable } from "../../postgres/database.js";
 import type { Host } from "../../query/hosts.js";
 import { NoDataError } from "../../query/no-data.js";
-import type { Queryable } from "../../store/database.js";
 import { openDatabase } from "../../store/open.js";
 import type { Invocation } from "../command.js";
 import { print, printJson } from "../output/print.js";

@@ -1,6 +1,6 @@
 import type { Finding } from "../../model/finding.js";
-import type { Queryable } from "../database.js";
-import { ROLES } from "./names.js";
+import type { Queryable } from "../../postgres/database.js";
+import { ROLES } from "../../postgres/roles.js";
 
 /** `within_reach` counts the roles that the user can switch to, whether or not it inherits from them. */
 const EXCESS_RIGHTS = `

@@ -1,6 +1,6 @@
-import { DatabaseError } from "../connection/errors.js";
-import type { Queryable } from "../database.js";
-import { ROLES } from "./names.js";
+import { DatabaseError } from "../../postgres/connection/errors.js";
+import type { Queryable } from "../../postgres/database.js";
+import { ROLES } from "../../postgres/roles.js";
 
 /**
  * Creates the roles where the user may. The schema goes to the owner role, so that its SECURITY DEFINER functions

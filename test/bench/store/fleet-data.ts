@@ -1,5 +1,5 @@
 import type { Tick } from "../../../collector/model/tick.js";
-import type { Queryable } from "../../../collector/store/database.js";
+import type { Queryable } from "../../../collector/postgres/database.js";
 import { runMaintenance } from "../../../collector/store/maintenance.js";
 import { TickWriter } from "../../../collector/store/tick-writer.js";
 import { withProbeRows } from "./probe-rows.js";

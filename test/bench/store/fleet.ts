@@ -3,8 +3,8 @@
 // as many earlier ticks as the run writes, which is one cycle of the steady state. A list of sizes stops at the first miss.
 import { setTimeout as sleep } from "node:timers/promises";
 import { parseArgs } from "node:util";
-import { connect } from "../../../collector/store/connection/connect.js";
-import type { Queryable } from "../../../collector/store/database.js";
+import { connect } from "../../../collector/postgres/connection/connect.js";
+import type { Queryable } from "../../../collector/postgres/database.js";
 import { runMaintenance } from "../../../collector/store/maintenance.js";
 import { TickWriter } from "../../../collector/store/tick-writer.js";
 import { startPgBouncer } from "../../support/postgres-pooler.js";

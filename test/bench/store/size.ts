@@ -1,7 +1,7 @@
 // What a host-day takes on disk and in WAL:  npx tsx test/bench/store/size.ts [--hours 24] [--made-up]
 // It lives through the day at full speed: a write per tick, a checkpoint every 5 minutes, maintenance every 10.
 import { parseArgs } from "node:util";
-import { connect } from "../../../collector/store/connection/connect.js";
+import { connect } from "../../../collector/postgres/connection/connect.js";
 import { runMaintenance } from "../../../collector/store/maintenance.js";
 import { readStorageSizes } from "../../../collector/store/retention.js";
 import { TickWriter } from "../../../collector/store/tick-writer.js";

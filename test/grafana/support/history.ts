@@ -2,7 +2,7 @@
 // pid, an outage, shed samples, and a spike of days ago.
 import type { Series } from "../../../collector/model/fields.js";
 import { KEYED_SERIES, SINGLE_ROW_SERIES, type Tick } from "../../../collector/model/tick.js";
-import type { Database } from "../../../collector/store/database.js";
+import type { Database } from "../../../collector/postgres/database.js";
 import { runMaintenance } from "../../../collector/store/maintenance.js";
 import { TickWriter } from "../../../collector/store/tick-writer.js";
 import { makeTick, processInfo } from "../../support/ticks.js";

@@ -2,7 +2,7 @@ import { randomBytes } from "node:crypto";
 import { linkSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { errorCode, ProctrailError } from "../../model/errors.js";
-import { ROLES } from "../roles/names.js";
+import { ROLES } from "../roles.js";
 
 export const EMBEDDED_HOST = "127.0.0.1";
 export const EMBEDDED_DATABASE = "proctrail";

@@ -1,7 +1,7 @@
 import { createHash, createHmac, pbkdf2Sync, randomBytes } from "node:crypto";
-import { DatabaseError } from "../connection/errors.js";
-import type { Queryable } from "../database.js";
-import { ROLES } from "./names.js";
+import { DatabaseError } from "./connection/errors.js";
+import type { Queryable } from "./database.js";
+import { ROLES } from "./roles.js";
 
 const SCRAM_ITERATIONS = 4096;
 

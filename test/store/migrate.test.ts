@@ -2,7 +2,7 @@ import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
-import { connect } from "../../collector/store/connection/connect.js";
+import { connect } from "../../collector/postgres/connection/connect.js";
 import {
   listMigrations,
   migrate,

@@ -7,7 +7,7 @@ import type { Logger } from "../../model/logger.js";
 import type { TargetSource } from "../connection/connect.js";
 import { DatabaseError } from "../connection/errors.js";
 import { parseTarget, type Target } from "../connection/target.js";
-import { ROLES } from "../roles/names.js";
+import { ROLES } from "../roles.js";
 import { requireNamedUser } from "./account.js";
 import { SUPERUSER, stopServer } from "./cluster.js";
 import {

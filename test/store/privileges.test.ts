@@ -1,7 +1,7 @@
 import { randomBytes } from "node:crypto";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
-import { connect } from "../../collector/store/connection/connect.js";
-import type { Database } from "../../collector/store/database.js";
+import { connect } from "../../collector/postgres/connection/connect.js";
+import type { Database } from "../../collector/postgres/database.js";
 import { runMaintenance } from "../../collector/store/maintenance.js";
 import { checkRights } from "../../collector/store/roles/rights.js";
 import { TickWriter } from "../../collector/store/tick-writer.js";

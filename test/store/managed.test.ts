@@ -2,7 +2,7 @@
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
-import { connect } from "../../collector/store/connection/connect.js";
+import { connect } from "../../collector/postgres/connection/connect.js";
 import { runMaintenance } from "../../collector/store/maintenance.js";
 import { TickWriter } from "../../collector/store/tick-writer.js";
 import { runCli } from "../support/cli.js";

@@ -1,8 +1,8 @@
+import { migrate } from "../../store/migrate.js";
 import { connect } from "../connection/connect.js";
 import type { Link } from "../connection/link.js";
 import type { Target } from "../connection/target.js";
-import { migrate } from "../migrate.js";
-import { ROLES } from "../roles/names.js";
+import { ROLES } from "../roles.js";
 import { EMBEDDED_DATABASE, type Passwords } from "./files.js";
 
 const PROVISION_KEY = 2;
@@ -23,7 +23,7 @@ export async function provision(lease: Link, admin: Target, passwords: Passwords
     await migrate(database);
     for (const role of ["writer", "reader"] as const) {
       const lacking = await query("SELECT FROM pg_roles WHERE rolname = $1 AND NOT rolcanlogin", [ROLES[role]]);
-      if (lacking.length > 0) await (await import("../roles/login.js")).setPassword(database, role, passwords[role]);
+      if (lacking.length > 0) await (await import("../role-password.js")).setPassword(database, role, passwords[role]);
     }
   } finally {
     await database.close();
