@@ -1,11 +1,11 @@
 import type { Tick } from "../model/tick.js";
-import { ChunkQueue, type Loan } from "./chunk-queue.js";
 import { trimHeap } from "./heap-trimmer.js";
-import { MemoryStore } from "./memory-store.js";
 import { Offer } from "./offer.js";
-import { encodeRecord, type TickRecord } from "./record.js";
-import type { ShedAccount } from "./shed-account.js";
-import { Spool, type SpoolSettings } from "./spool.js";
+import type { ShedAccount } from "./shedding/account.js";
+import { ChunkQueue, type Loan } from "./spool/chunk-queue.js";
+import { MemoryStore } from "./spool/memory-store.js";
+import { encodeRecord, type TickRecord } from "./spool/record.js";
+import { Spool, type SpoolSettings } from "./spool/spool.js";
 
 /** What merging adds to resident memory, whatever the bound: compiled code, and garbage that V8 has yet to collect. */
 const WORKING_BYTES = 9 * 2 ** 20;

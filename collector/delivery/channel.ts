@@ -6,8 +6,8 @@ import { Backlog, type BacklogDepth, type BacklogSettings } from "./backlog.js";
 import { withDeadline } from "./deadline.js";
 import type { Offer } from "./offer.js";
 import { OutageLog } from "./outage-log.js";
-import { ShedAccount } from "./shed-account.js";
-import { yieldToSampler } from "./shedding.js";
+import { ShedAccount } from "./shedding/account.js";
+import { yieldToSampler } from "./shedding/shedding.js";
 import { NotDeliveredError, RejectedTicksError, type Sink } from "./sink.js";
 
 /** How long a tick may stay unencoded in the hope of quick delivery, unless the next one comes sooner. */

@@ -6,7 +6,7 @@ import { Channel } from "./channel.js";
 import { withDeadline } from "./deadline.js";
 import { LiveChannel } from "./live-channel.js";
 import type { Sink } from "./sink.js";
-import type { SpoolSettings } from "./spool.js";
+import type { SpoolSettings } from "./spool/spool.js";
 
 const FLUSH_DEADLINE_MS = 4000;
 const SINK_CLOSE_DEADLINE_MS = 1000;

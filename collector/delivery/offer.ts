@@ -1,6 +1,6 @@
 import type { Tick } from "../model/tick.js";
-import { decodeRecord, type TickRecord } from "./record.js";
-import { mergedEvent } from "./shed-events.js";
+import { mergedEvent } from "./shedding/events.js";
+import { decodeRecord, type TickRecord } from "./spool/record.js";
 
 /** The ticks of one chunk on their way to the sink. They are decoded batch by batch. */
 export class Offer {

@@ -1,7 +1,7 @@
 import { readdirSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { DirectoryInUseError, lockDirectory } from "../../collector/delivery/directory-lock.js";
+import { DirectoryInUseError, lockDirectory } from "../../collector/delivery/spool/directory-lock.js";
 import { IN_PID_NAMESPACE, scratchDirectory } from "../support/workloads.js";
 import { stage } from "./witnessed-collector.js";
 

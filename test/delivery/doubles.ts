@@ -1,6 +1,6 @@
-import type { ChunkStore } from "../../collector/delivery/chunk.js";
 import type { Sink } from "../../collector/delivery/sink.js";
 import { NotDeliveredError, RejectedTicksError } from "../../collector/delivery/sink.js";
+import type { ChunkStore } from "../../collector/delivery/spool/chunk.js";
 import type { Tick } from "../../collector/model/tick.js";
 
 export const never = new Promise<never>(() => {});

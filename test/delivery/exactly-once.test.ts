@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { afterEach, expect, test, vi } from "vitest";
 import { Channel } from "../../collector/delivery/channel.js";
-import { decodeRecord, parseRecords } from "../../collector/delivery/record.js";
+import { decodeRecord, parseRecords } from "../../collector/delivery/spool/record.js";
 import type { Tick } from "../../collector/model/tick.js";
 import { appSample, makeTick } from "../support/ticks.js";
 import { FakeDatabase, FakeDisk, recordingLogger } from "./doubles.js";

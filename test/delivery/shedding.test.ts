@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
-import { TickMerger } from "../../collector/delivery/merge-ticks.js";
-import { decodeRecord, encodeRecord } from "../../collector/delivery/record.js";
-import { COARSEST_LEVEL, Coarsener, dropOldest } from "../../collector/delivery/shedding.js";
+import { TickMerger } from "../../collector/delivery/shedding/merge-ticks.js";
+import { COARSEST_LEVEL, Coarsener, dropOldest } from "../../collector/delivery/shedding/shedding.js";
+import { decodeRecord, encodeRecord } from "../../collector/delivery/spool/record.js";
 import type { Tick } from "../../collector/model/tick.js";
 import { appSample, hostSample, makeTick, processInfo, processSample } from "../support/ticks.js";
 

@@ -1,8 +1,8 @@
-import type { Logger } from "../model/logger.js";
-import type { Tick, TickEvent } from "../model/tick.js";
-import type { QueueListener } from "./chunk-queue.js";
-import type { TickRecord } from "./record.js";
-import { damagedEvent, isShedEvent, rejectedEvent } from "./shed-events.js";
+import type { Logger } from "../../model/logger.js";
+import type { Tick, TickEvent } from "../../model/tick.js";
+import type { QueueListener } from "../spool/chunk-queue.js";
+import type { TickRecord } from "../spool/record.js";
+import { damagedEvent, isShedEvent, rejectedEvent } from "./events.js";
 
 const MAX_PENDING_EVENTS = 100;
 const QUIET_DISK_MS = 3_600_000;

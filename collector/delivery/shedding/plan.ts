@@ -1,4 +1,4 @@
-import type { Chunk } from "./chunk.js";
+import type { Chunk } from "../spool/chunk.js";
 import { COARSEST_LEVEL, nextLevel } from "./shedding.js";
 
 /** Neighbouring chunks that are to become one of `level`. */

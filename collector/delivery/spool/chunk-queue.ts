@@ -1,4 +1,7 @@
-import { errorMessage } from "../model/errors.js";
+import { errorMessage } from "../../model/errors.js";
+import { trimHeap } from "../heap-trimmer.js";
+import { planShedding, type ShedPlan } from "../shedding/plan.js";
+import { Coarsener, dropOldest } from "../shedding/shedding.js";
 import {
   type Chunk,
   type ChunkLabel,
@@ -9,10 +12,7 @@ import {
   parseChunkName,
   sortOut,
 } from "./chunk.js";
-import { trimHeap } from "./heap-trimmer.js";
 import { joinRecords, parseRecords, type TickRecord } from "./record.js";
-import { planShedding, type ShedPlan } from "./shed-plan.js";
-import { Coarsener, dropOldest } from "./shedding.js";
 
 const MAX_CHUNK_BYTES = 256 * 1024;
 const MAX_READ_FAILURES = 3;

@@ -1,6 +1,6 @@
-import { counted, formatBytes, formatDuration } from "../model/format.js";
-import { cleanText } from "../model/text.js";
-import type { Tick, TickEvent } from "../model/tick.js";
+import { counted, formatBytes, formatDuration } from "../../model/format.js";
+import { cleanText } from "../../model/text.js";
+import type { Tick, TickEvent } from "../../model/tick.js";
 
 type Extent = Pick<Tick, "tsMs" | "intervalS" | "tickCount">;
 

@@ -1,7 +1,7 @@
-import type { ProcessInfo, Tick, TickEvent } from "../model/tick.js";
+import type { ProcessInfo, Tick, TickEvent } from "../../model/tick.js";
+import { decodeRecord, encodeRecord, type TickRecord } from "../spool/record.js";
+import { droppedEvent, isShedEvent } from "./events.js";
 import { processesOf, TickMerger } from "./merge-ticks.js";
-import { decodeRecord, encodeRecord, type TickRecord } from "./record.js";
-import { droppedEvent, isShedEvent } from "./shed-events.js";
 
 /**
  * At level n, the ticks that end within the same aligned stretch of this length are one. Each length divides the

@@ -1,10 +1,10 @@
 import { join } from "node:path";
-import { errorMessage } from "../model/errors.js";
-import type { Tick } from "../model/tick.js";
+import { errorMessage } from "../../model/errors.js";
+import type { Tick } from "../../model/tick.js";
+import type { ShedAccount } from "../shedding/account.js";
 import type { ChunkStore } from "./chunk.js";
 import { ChunkQueue } from "./chunk-queue.js";
 import { encodeRecord, type TickRecord } from "./record.js";
-import type { ShedAccount } from "./shed-account.js";
 
 export interface SpoolSettings {
   readonly store: ChunkStore;

@@ -1,6 +1,6 @@
-import type { Field, Series } from "../model/fields.js";
-import { roundAverage } from "../model/units.js";
-import { emptyRowOf, type Row } from "./row.js";
+import type { Field, Series } from "../../model/fields.js";
+import { roundAverage } from "../../model/units.js";
+import { emptyRowOf, type Row } from "../row.js";
 
 export interface MergedRow {
   readonly row: Row;

@@ -1,7 +1,7 @@
 import { deflateRawSync, inflateRawSync } from "node:zlib";
-import type { Series } from "../model/fields.js";
-import { KEYED_SERIES, type ProcessInfo, SINGLE_ROW_SERIES, type Tick } from "../model/tick.js";
-import { emptyRowOf, type Row } from "./row.js";
+import type { Series } from "../../model/fields.js";
+import { KEYED_SERIES, type ProcessInfo, SINGLE_ROW_SERIES, type Tick } from "../../model/tick.js";
+import { emptyRowOf, type Row } from "../row.js";
 
 // A tick is stored as JSON with its rows turned into named columns. The names make it readable by later releases:
 // a column that is missing reads as null, a series that is missing as empty, and what is unknown is passed over.

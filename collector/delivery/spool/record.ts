@@ -1,4 +1,4 @@
-import type { Tick } from "../model/tick.js";
+import type { Tick } from "../../model/tick.js";
 import { compressTick, expandTick } from "./tick-codec.js";
 
 // A record, little-endian. The first four fields keep their place in every version, so that any release can tell

@@ -1,4 +1,4 @@
-import { APP_SERIES, OTHER_APP } from "../model/series/app.js";
+import { APP_SERIES, OTHER_APP } from "../../model/series/app.js";
 import {
   KEYED_SERIES,
   type KeyedRows,
@@ -6,10 +6,10 @@ import {
   SINGLE_ROW_SERIES,
   type Tick,
   type TickEvent,
-} from "../model/tick.js";
-import { roundAverage } from "../model/units.js";
+} from "../../model/tick.js";
+import { roundAverage } from "../../model/units.js";
+import type { Row } from "../row.js";
 import { foldRows, leadingRows, type MergedRow, SeriesTotals } from "./merge-rows.js";
-import type { Row } from "./row.js";
 
 type KeyedName = keyof KeyedRows;
 type RowCap<Name extends KeyedName> = { rows: number; rankedBy: (keyof KeyedRows[Name][number] & string)[] };
