@@ -1,6 +1,6 @@
 import type { ChildProcess } from "node:child_process";
 import { errorMessage } from "../model/errors.js";
-import { formatBytes, formatDuration } from "../model/format.js";
+import { formatBytes, formatDuration } from "../text/format.js";
 import { type Check, type CheckResult, down, STATUS_LEVELS } from "./check.js";
 import { abandon, describeExit, isRunning, killGroup, startChild } from "./child.js";
 

@@ -2,8 +2,8 @@ import type { ChildProcess } from "node:child_process";
 import type { Readable } from "node:stream";
 import { fileURLToPath } from "node:url";
 import { errorMessage } from "../model/errors.js";
-import { formatDuration } from "../model/format.js";
 import type { Tick } from "../model/tick.js";
+import { formatDuration } from "../text/format.js";
 import { type Check, type CheckResult, down, STATUS_LEVELS } from "./check.js";
 import { abandon, describeExit, isRunning, killGroup, startChild } from "./child.js";
 

@@ -1,7 +1,7 @@
 import type { Observation, Stage } from "../model/stage.js";
 import { type StoredStatus, statusNews } from "../model/status.js";
-import { cleanText } from "../model/text.js";
 import type { Tick } from "../model/tick.js";
+import { cleanText } from "../text/clean.js";
 import { type Check, type CheckResult, MAX_TEXT_LENGTH } from "./check.js";
 
 /** The check that gives the status of the node as a whole. */

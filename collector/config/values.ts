@@ -1,7 +1,7 @@
 import { homedir } from "node:os";
 import { join, resolve } from "node:path";
 import { errorMessage } from "../model/errors.js";
-import { cleanText } from "../model/text.js";
+import { cleanText } from "../text/clean.js";
 import { type RawValue, ValueError, type ValueType } from "./option.js";
 import { suggest } from "./spelling.js";
 

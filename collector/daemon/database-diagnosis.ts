@@ -2,7 +2,6 @@ import { accessSync, constants, existsSync, statfsSync } from "node:fs";
 import { dirname } from "node:path";
 import { errorCode } from "../model/errors.js";
 import type { Finding } from "../model/finding.js";
-import { formatBytes } from "../model/format.js";
 import type { Logger } from "../model/logger.js";
 import { type ConnectOptions, connect } from "../postgres/connection/connect.js";
 import { DatabaseError } from "../postgres/connection/errors.js";
@@ -13,6 +12,7 @@ import { embeddedFiles } from "../postgres/embedded/files.js";
 import { findPrograms, POSTGRES_MAJOR } from "../postgres/embedded/programs.js";
 import { examineDatabase, examineServer, examineTls, failureFinding } from "../store/diagnosis.js";
 import { configuredTarget, type DatabaseConfig, openDatabase } from "../store/open.js";
+import { formatBytes } from "../text/format.js";
 
 const LOW_SPACE_BYTES = 512 * 2 ** 20;
 

@@ -1,17 +1,17 @@
 import { join } from "node:path";
 import type { Config } from "../config/config.js";
-import { withDeadline } from "../delivery/deadline.js";
 import { Delivery } from "../delivery/delivery.js";
 import type { Sink } from "../delivery/sink.js";
 import { DirectoryInUseError, type DirectoryLock, lockDirectory } from "../delivery/spool/directory-lock.js";
 import { DiskStore } from "../delivery/spool/disk-store.js";
+import { withDeadline } from "../limits/deadline.js";
 import { errorMessage, UsageError } from "../model/errors.js";
-import { formatDuration } from "../model/format.js";
 import type { Logger } from "../model/logger.js";
 import type { Tick } from "../model/tick.js";
 import type { HealthServer } from "../sinks/health-server.js";
 import { openDatabase } from "../store/open.js";
 import { PostgresSink } from "../store/postgres-sink.js";
+import { formatDuration } from "../text/format.js";
 
 const WRITE_DEADLINE_MS = 15_000;
 const LOCK_DEADLINE_MS = 10_000;

@@ -1,6 +1,6 @@
 import { setFlagsFromString } from "node:v8";
 import { replaceStderrStream } from "../log/stderr.js";
-import { loadSystemCalls } from "../source/linux/system-calls.js";
+import { loadSystemCalls } from "../os/system-calls.js";
 
 const EXIT_GRACE_MS = 1000;
 

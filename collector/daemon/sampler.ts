@@ -5,10 +5,10 @@ import { packageVersion } from "../config/version.js";
 import { UsageError } from "../model/errors.js";
 import type { Finding } from "../model/finding.js";
 import type { Logger } from "../model/logger.js";
+import { loadSystemCalls, type SystemCalls } from "../os/system-calls.js";
 import { Sampler } from "../sampler/sampler.js";
 import { LinuxSource } from "../source/linux/linux-source.js";
 import { examineProcRoot } from "../source/linux/proc-root.js";
-import { loadSystemCalls, type SystemCalls } from "../source/linux/system-calls.js";
 import { examineDetails, examineFastPath, examineProcesses } from "../source/linux/visibility.js";
 import type { Source } from "../source/reading.js";
 

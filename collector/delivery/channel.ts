@@ -1,9 +1,9 @@
+import { withDeadline } from "../limits/deadline.js";
 import { errorMessage } from "../model/errors.js";
-import { counted } from "../model/format.js";
 import type { Logger } from "../model/logger.js";
 import type { Tick } from "../model/tick.js";
+import { counted } from "../text/format.js";
 import { Backlog, type BacklogDepth, type BacklogSettings } from "./backlog.js";
-import { withDeadline } from "./deadline.js";
 import type { Offer } from "./offer.js";
 import { OutageLog } from "./outage-log.js";
 import { ShedAccount } from "./shedding/account.js";

@@ -1,9 +1,9 @@
+import { withDeadline } from "../limits/deadline.js";
 import { errorMessage } from "../model/errors.js";
 import type { Logger } from "../model/logger.js";
 import type { Tick } from "../model/tick.js";
 import { roundSample } from "../model/units.js";
 import { Channel } from "./channel.js";
-import { withDeadline } from "./deadline.js";
 import { LiveChannel } from "./live-channel.js";
 import type { Sink } from "./sink.js";
 import type { SpoolSettings } from "./spool/spool.js";

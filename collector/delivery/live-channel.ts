@@ -1,6 +1,6 @@
+import { withDeadline } from "../limits/deadline.js";
 import type { Logger } from "../model/logger.js";
 import type { Tick } from "../model/tick.js";
-import { withDeadline } from "./deadline.js";
 import { OutageLog } from "./outage-log.js";
 import type { Sink } from "./sink.js";
 

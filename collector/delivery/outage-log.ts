@@ -1,7 +1,7 @@
 import { errorMessage, ProctrailError } from "../model/errors.js";
-import { formatDuration } from "../model/format.js";
 import type { Logger } from "../model/logger.js";
-import { cleanText } from "../model/text.js";
+import { cleanText } from "../text/clean.js";
+import { formatDuration } from "../text/format.js";
 
 const MAX_REASONS = 5;
 

@@ -1,8 +1,8 @@
-import { formatShare } from "../model/describe.js";
-import { formatBytes, formatDuration } from "../model/format.js";
 import type { AppSample } from "../model/series/app.js";
 import type { HostSample } from "../model/series/host.js";
 import type { ProcessSample } from "../model/series/process.js";
+import { formatShare } from "../text/describe.js";
+import { formatBytes, formatDuration } from "../text/format.js";
 import type { Measure } from "./search.js";
 
 const KIB = 1024;

@@ -1,7 +1,7 @@
 import { createRequire } from "node:module";
 import type { Config } from "../config/config.js";
 import type { Logger } from "../model/logger.js";
-import { cleanText } from "../model/text.js";
+import { cleanText } from "../text/clean.js";
 import { isTerminal, logOutput, replaceStderrStream } from "./stderr.js";
 
 const require = createRequire(import.meta.url);

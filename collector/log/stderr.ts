@@ -1,8 +1,8 @@
 import { constants, fstatSync, openSync, writeSync } from "node:fs";
 import { createRequire } from "node:module";
 import { Writable } from "node:stream";
-import { loadSystemCalls } from "../source/linux/system-calls.js";
-import { attempt } from "../source/optional-read.js";
+import { attempt } from "../os/optional-read.js";
+import { loadSystemCalls } from "../os/system-calls.js";
 
 const require = createRequire(import.meta.url);
 

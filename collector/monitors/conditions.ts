@@ -1,6 +1,6 @@
-import { formatDuration } from "../model/format.js";
 import type { Observation } from "../model/stage.js";
 import type { Tick } from "../model/tick.js";
+import { formatDuration } from "../text/format.js";
 import { EventBudget } from "./event-budget.js";
 import { addEvent, type Notice } from "./events.js";
 

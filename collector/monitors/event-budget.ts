@@ -1,4 +1,4 @@
-import { Allowance } from "../model/allowance.js";
+import { Allowance } from "../limits/token-bucket.js";
 
 const BURST_EVENTS = 20;
 const REFILL_S = 30;

@@ -1,9 +1,9 @@
-import { describeProcess } from "../model/describe.js";
-import { formatBytes, formatDuration } from "../model/format.js";
 import type { HostSample } from "../model/series/host.js";
 import type { ProcessSample } from "../model/series/process.js";
 import type { Observation, Stage } from "../model/stage.js";
 import type { ProcessInfo, Tick } from "../model/tick.js";
+import { describeProcess } from "../text/describe.js";
+import { formatBytes, formatDuration } from "../text/format.js";
 import { type Alarm, Conditions } from "./conditions.js";
 import { findProcess } from "./events.js";
 import { type Growth, MemoryTrend, SEGMENTS_PER_WINDOW } from "./memory-trend.js";

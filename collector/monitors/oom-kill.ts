@@ -1,6 +1,6 @@
-import { describeProcess } from "../model/describe.js";
-import { formatBytes } from "../model/format.js";
 import type { EndedProcess, Stage } from "../model/stage.js";
+import { describeProcess } from "../text/describe.js";
+import { formatBytes } from "../text/format.js";
 import { EventBudget } from "./event-budget.js";
 import { addEvent, type Notice } from "./events.js";
 

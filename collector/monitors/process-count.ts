@@ -1,7 +1,7 @@
-import { counted } from "../model/format.js";
 import type { AppSample } from "../model/series/app.js";
 import type { Stage } from "../model/stage.js";
 import type { Tick } from "../model/tick.js";
+import { counted } from "../text/format.js";
 import { type Alarm, CLEAR_FACTOR, Conditions } from "./conditions.js";
 import type { Thresholds } from "./thresholds.js";
 

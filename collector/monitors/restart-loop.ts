@@ -1,6 +1,6 @@
-import { formatDuration } from "../model/format.js";
 import type { EndedProcess, Observation, Stage } from "../model/stage.js";
 import type { ProcessInfo } from "../model/tick.js";
+import { formatDuration } from "../text/format.js";
 import { type Alarm, Conditions } from "./conditions.js";
 import type { Thresholds } from "./thresholds.js";
 

@@ -1,7 +1,7 @@
-import { formatShare } from "../model/describe.js";
-import { counted, formatBytes, formatDuration } from "../model/format.js";
 import type { HostSample } from "../model/series/host.js";
 import type { ProcessSample } from "../model/series/process.js";
+import { formatShare } from "../text/describe.js";
+import { counted, formatBytes, formatDuration } from "../text/format.js";
 import type { Thresholds } from "./thresholds.js";
 
 /** One reason to suspect a process. */

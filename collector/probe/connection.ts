@@ -1,5 +1,5 @@
 import type { Socket } from "node:net";
-import { Allowance } from "../model/allowance.js";
+import { Allowance } from "../limits/token-bucket.js";
 import { errorMessage } from "../model/errors.js";
 import { LineSplitter } from "./lines.js";
 import { type Identity, type Message, parseLine } from "./messages.js";

@@ -2,7 +2,7 @@ import { chmodSync, lstatSync, mkdirSync, rmSync } from "node:fs";
 import { createServer, type Server, type Socket } from "node:net";
 import { dirname } from "node:path";
 import { errorMessage, ProctrailError, UsageError } from "../model/errors.js";
-import { isListening } from "../model/unix-socket.js";
+import { isListening } from "../os/unix-socket.js";
 import { LONGEST_SOCKET_PATH_BYTES } from "./socket-path.js";
 
 /** Listens on a Unix socket, in place of one that a dead collector left, but never of anything else. */

@@ -1,6 +1,6 @@
 import { columnName } from "../model/fields.js";
 import { BEAM_PROCESS_SERIES, type BeamProcessSample } from "../model/series/runtime.js";
-import { cleanText } from "../model/text.js";
+import { cleanText } from "../text/clean.js";
 import { type Detail, LIMITS, PROTOCOL_VERSION, type Status } from "./protocol.js";
 
 /** Who a probe says it is. */

@@ -1,6 +1,6 @@
-import { Allowance } from "../model/allowance.js";
-import { formatDuration } from "../model/format.js";
+import { Allowance } from "../limits/token-bucket.js";
 import type { ProcessInfo, Tick } from "../model/tick.js";
+import { formatDuration } from "../text/format.js";
 import type { Identity, Occurrence, Report } from "./messages.js";
 import { NameBudget } from "./names.js";
 import { LIMITS } from "./protocol.js";

@@ -1,6 +1,6 @@
 import { existsSync } from "node:fs";
 import type { Server, Socket } from "node:net";
-import { Allowance } from "../model/allowance.js";
+import { Allowance } from "../limits/token-bucket.js";
 import { errorMessage } from "../model/errors.js";
 import type { Logger } from "../model/logger.js";
 import type { Observation, Stage } from "../model/stage.js";

@@ -1,5 +1,5 @@
-import { formatDuration } from "../model/format.js";
 import { type StoredStatus, statusNews } from "../model/status.js";
+import { formatDuration } from "../text/format.js";
 import type { Condition, Occurrence } from "./messages.js";
 import type { Status } from "./protocol.js";
 

@@ -1,5 +1,5 @@
-import { formatBytes, formatDuration } from "../model/format.js";
 import type { NumericUnit } from "../model/units.js";
+import { formatBytes, formatDuration } from "../text/format.js";
 
 // The report's page inlines this module, so it imports nothing of Node's.
 

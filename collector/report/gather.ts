@@ -1,9 +1,9 @@
 import type { Explanation } from "../explain/explanation.js";
-import { counted, formatBytes } from "../model/format.js";
 import { type EventRow, listEvents, ROUTINE_KINDS } from "../query/events.js";
 import type { Host } from "../query/hosts.js";
 import { groupRows, type HostRow, type Queryable, type Window } from "../query/rows.js";
 import { appSeries, hostSeries, planSeries, type SeriesQuestion } from "../query/series.js";
+import { counted, formatBytes } from "../text/format.js";
 import type { Report, ReportApp, ReportEvent } from "./data.js";
 import { gatherProcesses } from "./gather-processes.js";
 import { Grid } from "./grid.js";

@@ -1,7 +1,7 @@
 import { parse } from "node:path";
 import { pathToFileURL } from "node:url";
-import { withDeadline } from "../delivery/deadline.js";
 import { NotDeliveredError, RejectedTicksError, type Sink } from "../delivery/sink.js";
+import { withDeadline } from "../limits/deadline.js";
 import { errorMessage, UsageError } from "../model/errors.js";
 import type { Logger } from "../model/logger.js";
 

@@ -1,4 +1,4 @@
-import { cleanText } from "../model/text.js";
+import { cleanText } from "../text/clean.js";
 import { scrubArguments } from "./scrub.js";
 
 export type ArgumentsMode = "none" | "scrubbed" | "full";

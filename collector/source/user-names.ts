@@ -1,6 +1,6 @@
 import { userInfo } from "node:os";
-import { cleanText } from "../model/text.js";
-import { attempt, readOptional } from "./optional-read.js";
+import { attempt, readOptional } from "../os/optional-read.js";
+import { cleanText } from "../text/clean.js";
 
 const RELOAD_AFTER_MS = 60_000;
 

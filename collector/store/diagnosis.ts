@@ -1,12 +1,12 @@
 import { ProctrailError } from "../model/errors.js";
 import type { Finding } from "../model/finding.js";
-import { formatDuration } from "../model/format.js";
 import { DatabaseError } from "../postgres/connection/errors.js";
 import type { Peer } from "../postgres/connection/link.js";
 import { describeServer, socketPath, type Target } from "../postgres/connection/target.js";
 import { trustsAuthority } from "../postgres/connection/tls.js";
 import type { Queryable } from "../postgres/database.js";
 import { ROLES } from "../postgres/roles.js";
+import { formatDuration } from "../text/format.js";
 import { requireSchema, SCHEMA_VERSION, schemaVersion } from "./migrate.js";
 import { checkRights } from "./roles/rights.js";
 

@@ -7,8 +7,8 @@ import { runInNewContext } from "node:vm";
 import { DELIVERY_OPTIONS } from "../../collector/config/options/delivery.js";
 import { becomeDaemon } from "../../collector/daemon/process-setup.js";
 import { Channel } from "../../collector/delivery/channel.js";
-import { formatBytes, formatDuration } from "../../collector/model/format.js";
 import type { Tick } from "../../collector/model/tick.js";
+import { formatBytes, formatDuration } from "../../collector/text/format.js";
 import { addCpuSeconds, busyHost } from "../delivery/busy-host.js";
 
 becomeDaemon();

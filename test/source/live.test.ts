@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync, readlinkSync } from "node:fs";
 import { userInfo } from "node:os";
 import { describe, expect, test } from "vitest";
-import { loadSystemCalls } from "../../collector/source/linux/system-calls.js";
+import { loadSystemCalls } from "../../collector/os/system-calls.js";
 import { kernelCpu, startNode, startWorkload } from "../support/workloads.js";
 import { watch } from "./watch.js";
 

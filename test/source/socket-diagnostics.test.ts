@@ -2,12 +2,12 @@ import { spawnSync } from "node:child_process";
 import { expect, test } from "vitest";
 import { startWorkload } from "../support/workloads.js";
 
-const built = (path: string) => JSON.stringify(new URL(`../../dist/source/${path}`, import.meta.url).href);
+const built = (path: string) => JSON.stringify(new URL(`../../dist/${path}`, import.meta.url).href);
 
 // In a network namespace of its own, so that no other test's connection opens or closes meanwhile.
 const SCRIPT = `
-  const { loadSystemCalls } = await import(${built("linux/system-calls.js")});
-  const { openSocketLister } = await import(${built("sockets/socket-lister.js")});
+  const { loadSystemCalls } = await import(${built("os/system-calls.js")});
+  const { openSocketLister } = await import(${built("source/sockets/socket-lister.js")});
   const { connect, createServer } = await import("node:net");
   const { once } = await import("node:events");
   const calls = loadSystemCalls();

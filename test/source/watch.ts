@@ -2,9 +2,9 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { onTestFinished } from "vitest";
 import type { Finding } from "../../collector/model/finding.js";
 import type { Observation } from "../../collector/model/stage.js";
+import { loadSystemCalls } from "../../collector/os/system-calls.js";
 import { LinuxSource } from "../../collector/source/linux/linux-source.js";
 import { examineProcRoot } from "../../collector/source/linux/proc-root.js";
-import { loadSystemCalls } from "../../collector/source/linux/system-calls.js";
 import { makeSampler } from "../sampler/readings.js";
 
 /** The real source and sampler, one tick at a time. */

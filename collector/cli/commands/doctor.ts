@@ -5,7 +5,7 @@ import { createChecks } from "../../daemon/checks.js";
 import { diagnoseDatabase, diagnoseDataDirectory } from "../../daemon/database-diagnosis.js";
 import { diagnoseSampler } from "../../daemon/sampler.js";
 import type { Finding } from "../../model/finding.js";
-import { cleanText } from "../../model/text.js";
+import { cleanText } from "../../text/clean.js";
 import { defineCommand } from "../command.js";
 import { print, printJson } from "../output/print.js";
 import { bold, wrap } from "../output/terminal.js";

@@ -1,7 +1,7 @@
 import { DATABASE_OPTIONS } from "../../config/options/database.js";
-import { formatDuration } from "../../model/format.js";
 import { failingChecks, type Host, type HostCheck } from "../../query/hosts.js";
 import { groupRows } from "../../query/rows.js";
+import { formatDuration } from "../../text/format.js";
 import { defineCommand } from "../command.js";
 import { type Column, renderTable } from "../output/table.js";
 import { recordedHosts } from "../read/choose-host.js";

@@ -6,11 +6,11 @@ import { startMonitors } from "../../daemon/monitors.js";
 import { becomeDaemon, leaveSoon, StopSignal } from "../../daemon/process-setup.js";
 import { Recorder } from "../../daemon/recorder.js";
 import { openSampler } from "../../daemon/sampler.js";
-import { formatDuration } from "../../model/format.js";
 import type { Logger } from "../../model/logger.js";
 import type { Stage } from "../../model/stage.js";
 import { nextDueMs } from "../../sampler/beat.js";
 import { CpuBudget } from "../../sampler/cpu-budget.js";
+import { formatDuration } from "../../text/format.js";
 import { defineCommand } from "../command.js";
 
 type Closer = () => unknown;

@@ -1,4 +1,4 @@
-import { cleanText } from "../../model/text.js";
+import { cleanText } from "../../text/clean.js";
 import { bold, outputWidth } from "./terminal.js";
 
 export interface Column<Row> {

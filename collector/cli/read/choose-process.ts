@@ -1,12 +1,12 @@
 import { suggest } from "../../config/spelling.js";
 import { quote } from "../../config/values.js";
 import { ProctrailError } from "../../model/errors.js";
-import { formatDuration } from "../../model/format.js";
-import { cleanText } from "../../model/text.js";
 import type { Queryable } from "../../postgres/database.js";
 import type { Host } from "../../query/hosts.js";
 import { NoDataError } from "../../query/no-data.js";
 import { findProcesses, type Process, recentNames } from "../../query/processes.js";
+import { cleanText } from "../../text/clean.js";
+import { formatDuration } from "../../text/format.js";
 import { formatZonedTime } from "../time/wall-clock.js";
 import type { When } from "../time/when.js";
 

@@ -1,5 +1,5 @@
-import { cleanText } from "../../model/text.js";
 import type { EventRow } from "../../query/events.js";
+import { cleanText } from "../../text/clean.js";
 import { bold, outputWidth, wrap } from "../output/terminal.js";
 import { formatTime } from "../time/wall-clock.js";
 

@@ -1,5 +1,3 @@
-import { counted } from "../../model/format.js";
-import { cleanText } from "../../model/text.js";
 import type { Queryable } from "../../postgres/database.js";
 import { listEvents } from "../../query/events.js";
 import type { Host } from "../../query/hosts.js";
@@ -15,6 +13,8 @@ import {
   type SeriesQuestion,
 } from "../../query/series.js";
 import type { Bucket } from "../../query/timeline.js";
+import { cleanText } from "../../text/clean.js";
+import { counted } from "../../text/format.js";
 import { bold, dim, wrap } from "../output/terminal.js";
 import { formatRange } from "../time/wall-clock.js";
 import { describeLife, nameAndPid } from "./choose-process.js";

@@ -1,10 +1,10 @@
-import { formatDuration } from "../../model/format.js";
 import type { Queryable } from "../../postgres/database.js";
 import { type Host, samplesAround } from "../../query/hosts.js";
 import { NoDataError } from "../../query/no-data.js";
 import type { Period, Window } from "../../query/rows.js";
 import { seriesAtStep } from "../../query/series.js";
 import { type HostSummary, hostSummary } from "../../query/tops.js";
+import { formatDuration } from "../../text/format.js";
 import { formatRange, formatZonedTime, HOUR_MS } from "../time/wall-clock.js";
 import type { When } from "../time/when.js";
 

@@ -1,6 +1,5 @@
 import { option } from "../../config/option.js";
 import { choice } from "../../config/values.js";
-import { formatBytes, formatDuration } from "../../model/format.js";
 import type { NumericUnit } from "../../model/units.js";
 import type { Queryable } from "../../postgres/database.js";
 import type { Host } from "../../query/hosts.js";
@@ -9,6 +8,7 @@ import { groupRows, type NumericColumn, type Window } from "../../query/rows.js"
 import { planSeries, type SeriesQuestion } from "../../query/series.js";
 import { type Bucket, resample } from "../../query/timeline.js";
 import { type HostSummary, RANKINGS, type Ranking } from "../../query/tops.js";
+import { formatBytes, formatDuration } from "../../text/format.js";
 import { sparkline } from "../output/sparkline.js";
 import { type Column, renderTable } from "../output/table.js";
 import { bold, wrap } from "../output/terminal.js";

@@ -1,8 +1,8 @@
-import { formatDuration } from "../../model/format.js";
 import type { NumericUnit } from "../../model/units.js";
 import { formatMeasure, NOISE_FLOORS } from "../../query/measures.js";
 import type { Window } from "../../query/rows.js";
 import { type Bucket, findGaps, resample, spanOf } from "../../query/timeline.js";
+import { formatDuration } from "../../text/format.js";
 import { sparkline } from "../output/sparkline.js";
 import { type Column, renderTable } from "../output/table.js";
 import { dim, outputWidth, wrap } from "../output/terminal.js";

@@ -1,5 +1,5 @@
 import { hostname } from "node:os";
-import { cleanText } from "../../model/text.js";
+import { cleanText } from "../../text/clean.js";
 import { type OptionGroup, option, optional, ValueError } from "../option.js";
 import { choice, path, quote, refine, text } from "../values.js";
 

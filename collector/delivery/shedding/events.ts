@@ -1,6 +1,6 @@
-import { counted, formatBytes, formatDuration } from "../../model/format.js";
-import { cleanText } from "../../model/text.js";
 import type { Tick, TickEvent } from "../../model/tick.js";
+import { cleanText } from "../../text/clean.js";
+import { counted, formatBytes, formatDuration } from "../../text/format.js";
 
 type Extent = Pick<Tick, "tsMs" | "intervalS" | "tickCount">;
 

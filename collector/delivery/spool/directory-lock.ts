@@ -3,9 +3,9 @@ import { access, type FileHandle, open, readdir, realpath, rm } from "node:fs/pr
 import { createServer, type Server } from "node:net";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { makeDirectories } from "../../model/directories.js";
 import { errorCode, ProctrailError } from "../../model/errors.js";
-import { isListening } from "../../model/unix-socket.js";
+import { makeDirectories } from "../../os/directories.js";
+import { isListening } from "../../os/unix-socket.js";
 
 // The lock is a listening Unix socket in the directory. The kernel closes it when its process dies, and anyone who
 // sees the file can ask whether it is open: no pid is involved, so neither pid reuse nor a PID namespace matters.

@@ -1,6 +1,6 @@
 import { createConnection } from "node:net";
 import type { QueryResult } from "pg";
-import { formatDuration } from "../../model/format.js";
+import { formatDuration } from "../../text/format.js";
 import type { DriverClient } from "./driver.js";
 import { classify, DatabaseError, type FailureKind } from "./errors.js";
 import { describeServer, type Server, socketPath } from "./target.js";

@@ -1,4 +1,4 @@
-import { formatDuration } from "../../model/format.js";
+import { formatDuration } from "../../text/format.js";
 import { createClient, type DriverClient } from "./driver.js";
 import { classify, DatabaseError } from "./errors.js";
 import { Link } from "./link.js";

@@ -1,9 +1,9 @@
 import { existsSync } from "node:fs";
 import { dirname } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { makeDirectories } from "../../model/directories.js";
 import { errorCode, errorMessage, ProctrailError } from "../../model/errors.js";
 import type { Logger } from "../../model/logger.js";
+import { makeDirectories } from "../../os/directories.js";
 import type { TargetSource } from "../connection/connect.js";
 import { DatabaseError } from "../connection/errors.js";
 import { parseTarget, type Target } from "../connection/target.js";

@@ -1,4 +1,4 @@
-import { formatDuration } from "../../model/format.js";
+import { formatDuration } from "../../text/format.js";
 import type { Report } from "../data.js";
 import { element } from "./dom.js";
 import { overview } from "./overview.js";

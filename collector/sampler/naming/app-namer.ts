@@ -1,5 +1,5 @@
-import { cleanText } from "../../model/text.js";
 import type { ProcessReading } from "../../source/reading.js";
+import { cleanText } from "../../text/clean.js";
 import { type CgroupNames, cgroupNames } from "./cgroup.js";
 import { foldProcessName } from "./fold.js";
 import { baseName, scriptOf } from "./script.js";

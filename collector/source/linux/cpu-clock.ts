@@ -1,5 +1,5 @@
+import type { SystemCalls } from "../../os/system-calls.js";
 import { GONE } from "./kernel-files.js";
-import type { SystemCalls } from "./system-calls.js";
 
 /** Nanoseconds of CPU that all threads of a process have used, or GONE. A thread's id counts as gone. */
 export type CpuClock = (pid: number) => number;

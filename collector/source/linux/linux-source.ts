@@ -1,4 +1,5 @@
 import type { Finding } from "../../model/finding.js";
+import type { SystemCalls } from "../../os/system-calls.js";
 import type { ArgumentsMode } from "../command-line.js";
 import type { DetailRequest, ProcessDetail, Reading, Source } from "../reading.js";
 import { openSocketLister } from "../sockets/socket-lister.js";
@@ -14,7 +15,6 @@ import { ownDescriptorLimit, type ProcRoot } from "./proc-root.js";
 import type { Sweep } from "./process-entry.js";
 import { ProcessReader } from "./process-reader.js";
 import { ProcessTable } from "./process-table.js";
-import type { SystemCalls } from "./system-calls.js";
 import { deniedReadsFinding } from "./visibility.js";
 
 /** How long a sweep waits for the command lines of new processes, after all counters have been read. */

@@ -1,11 +1,11 @@
 import { readFileSync, realpathSync } from "node:fs";
 import type { Finding } from "../../model/finding.js";
-import { attempt } from "../optional-read.js";
+import { attempt } from "../../os/optional-read.js";
+import type { SystemCalls } from "../../os/system-calls.js";
 import { parsePidStat } from "../procfs/pid-stat.js";
 import { openCpuClock } from "./cpu-clock.js";
 import { classifyFailure, DENIED } from "./kernel-files.js";
 import { INITIAL_PID_NAMESPACE, listNumbers, type ProcRoot } from "./proc-root.js";
-import type { SystemCalls } from "./system-calls.js";
 
 const ok = (topic: string, message: string): Finding => ({ topic, level: "ok", message, remedy: null });
 const warning = (topic: string, message: string, remedy: string): Finding => ({

@@ -1,7 +1,7 @@
 import { cpus, freemem, loadavg, totalmem, uptime } from "node:os";
 import pidusage from "pidusage";
 import psList, { type ProcessDescriptor } from "ps-list";
-import { cleanText } from "../../model/text.js";
+import { cleanText } from "../../text/clean.js";
 import { type ArgumentsMode, admitArguments } from "../command-line.js";
 import { processIdMaker } from "../process-id.js";
 import type { CommandReading, HostReading, ProcessReading, Reading, Source } from "../reading.js";

@@ -1,4 +1,4 @@
-import { cleanText } from "../../model/text.js";
+import { cleanText } from "../../text/clean.js";
 
 export interface PidCgroup {
   /** Paths by cgroup v1 controller, with the v2 path under the empty name. */

@@ -1,4 +1,4 @@
-import { cleanText } from "../../model/text.js";
+import { cleanText } from "../../text/clean.js";
 import { spells } from "./labelled-lines.js";
 import { scanNumbers } from "./numbers.js";
 

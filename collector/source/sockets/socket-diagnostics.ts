@@ -1,5 +1,5 @@
 import { closeSync } from "node:fs";
-import type { SystemCalls } from "../linux/system-calls.js";
+import type { SystemCalls } from "../../os/system-calls.js";
 
 // The layouts are those of linux/netlink.h, inet_diag.h, unix_diag.h and tcp.h; see sock_diag(7).
 

@@ -1,5 +1,5 @@
-import type { SystemCalls } from "../linux/system-calls.js";
-import { readOptional } from "../optional-read.js";
+import { readOptional } from "../../os/optional-read.js";
+import type { SystemCalls } from "../../os/system-calls.js";
 import { parseTcpOpens } from "../procfs/net-snmp.js";
 import { parseInetSockets, parseUnixSockets } from "../procfs/net-sockets.js";
 import { SocketDiagnostics, type SocketKind, type SocketVisitor } from "./socket-diagnostics.js";

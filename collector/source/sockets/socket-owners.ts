@@ -1,7 +1,7 @@
 import { readlinkSync } from "node:fs";
+import { attempt } from "../../os/optional-read.js";
 import { listNumbers } from "../linux/proc-root.js";
 import type { ProcessEntry } from "../linux/process-entry.js";
-import { attempt } from "../optional-read.js";
 import type { DescriptorCounts } from "../reading.js";
 import type { SocketKind } from "./socket-diagnostics.js";
 

@@ -1,6 +1,6 @@
 import { mkdir } from "node:fs/promises";
 import { dirname } from "node:path";
-import { errorCode } from "./errors.js";
+import { errorCode } from "../model/errors.js";
 
 /**
  * Makes a directory and its missing parents. Node's own `recursive` option spins for ever on a file system that

@@ -1,5 +1,5 @@
 import { connect } from "node:net";
-import { errorCode } from "./errors.js";
+import { errorCode } from "../model/errors.js";
 
 /** A frozen listener counts: the kernel accepts for it, or says that its queue is full. */
 export function isListening(path: string): Promise<boolean> {
