@@ -13,7 +13,7 @@ test: build
 	npm test
 
 bench: build
-	npx tsx test/bench/daemon.ts $(ARGS)
+	npx tsx bench/daemon.ts $(ARGS)
 
 dev-start: build
 	@node docker/dev/stack.mjs start $(ARGS)

@@ -147,7 +147,7 @@ test.for(["node", "beam"])(
     expect(reporters).toMatchObject([{ pid }]);
     first.child.kill("SIGSTOP");
     await sleep(2500);
-    // Only a gross leak shows this soon; test/bench/probe-outage.ts watches for a slow one.
+    // Only a gross leak shows this soon; bench/probe-outage.ts watches for a slow one.
     expect(await heldBytes()).toBeLessThan(absentBytes + 1e6);
     first.child.kill("SIGCONT");
     expect(await reportsAfter(runtime, new Date(Date.now() + 1000))).toEqual(reporters);

@@ -2,7 +2,7 @@ import { cpSync, readFileSync, writeFileSync } from "node:fs";
 import { createServer, type Socket } from "node:net";
 import { join } from "node:path";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
-import { receiveReports } from "../support/probe-bench.js";
+import { receiveReports } from "../../bench/probe-bench.js";
 import { REPOSITORY, startNodeServer, startProgram } from "../support/probes.js";
 import { scratchDirectory } from "../support/workloads.js";
 import { freshStage, killedAfterTest, PATIENCE, startStage, valuesOf } from "./harness.js";

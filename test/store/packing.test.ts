@@ -4,8 +4,8 @@ import type { Field, Series } from "../../collector/model/fields.js";
 import type { Tick } from "../../collector/model/tick.js";
 import { roundAverage, roundSample } from "../../collector/model/units.js";
 import { runMaintenance } from "../../collector/store/maintenance.js";
-import { loadRecording } from "../bench/store/recording.js";
 import { waitUntil } from "../support/postgres-server.js";
+import { loadRecording } from "../support/recording.js";
 import { hostSample, processSample } from "../support/ticks.js";
 import {
   ALL_SERIES,

@@ -1,9 +1,9 @@
-import type { Tick } from "../../../collector/model/tick.js";
-import type { Queryable } from "../../../collector/postgres/database.js";
-import { runMaintenance } from "../../../collector/store/maintenance.js";
-import { TickWriter } from "../../../collector/store/tick-writer.js";
+import type { Tick } from "../../collector/model/tick.js";
+import type { Queryable } from "../../collector/postgres/database.js";
+import { runMaintenance } from "../../collector/store/maintenance.js";
+import { TickWriter } from "../../collector/store/tick-writer.js";
+import { loadRecording } from "../../test/support/recording.js";
 import { withProbeRows } from "./probe-rows.js";
-import { loadRecording } from "./recording.js";
 import { PROCESS_IDS_PER_HOST, replay } from "./replay.js";
 
 export const HOUR_MS = 3_600_000;

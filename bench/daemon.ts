@@ -4,8 +4,8 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { parseArgs } from "node:util";
-import { BINARY } from "../support/cli.js";
-import { startPostgres } from "../support/postgres-server.js";
+import { BINARY } from "../test/support/cli.js";
+import { startPostgres } from "../test/support/postgres-server.js";
 import { isInstalled, type Measured, PEERS } from "./daemon/peers.js";
 import { cpuMs, median, openStage, type Stage, statusMiB } from "./daemon/stage.js";
 

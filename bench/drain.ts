@@ -1,21 +1,21 @@
-// An hour's backlog from the spool into a real Postgres: `npx tsx test/bench/drain.ts`.
+// An hour's backlog from the spool into a real Postgres: `npx tsx bench/drain.ts`.
 // It is timed from the start of a collector's delivery, so reading the spool and connecting are included.
 import { mkdtempSync, readFileSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { monitorEventLoopDelay } from "node:perf_hooks";
 import { setTimeout as sleep } from "node:timers/promises";
-import { DELIVERY_OPTIONS } from "../../collector/config/options/delivery.js";
-import { becomeDaemon } from "../../collector/daemon/process-setup.js";
-import { Channel } from "../../collector/delivery/channel.js";
-import type { Sink } from "../../collector/delivery/sink.js";
-import { DiskStore } from "../../collector/delivery/spool/disk-store.js";
-import { connect } from "../../collector/postgres/connection/connect.js";
-import { PostgresSink } from "../../collector/store/postgres-sink.js";
-import { formatBytes } from "../../collector/text/format.js";
-import { busyHost } from "../delivery/busy-host.js";
-import { recordingLogger } from "../delivery/doubles.js";
-import { startPostgres } from "../support/postgres-server.js";
+import { DELIVERY_OPTIONS } from "../collector/config/options/delivery.js";
+import { becomeDaemon } from "../collector/daemon/process-setup.js";
+import { Channel } from "../collector/delivery/channel.js";
+import type { Sink } from "../collector/delivery/sink.js";
+import { DiskStore } from "../collector/delivery/spool/disk-store.js";
+import { connect } from "../collector/postgres/connection/connect.js";
+import { PostgresSink } from "../collector/store/postgres-sink.js";
+import { formatBytes } from "../collector/text/format.js";
+import { busyHost } from "../test/delivery/busy-host.js";
+import { recordingLogger } from "../test/delivery/doubles.js";
+import { startPostgres } from "../test/support/postgres-server.js";
 
 const TICKS = 1800;
 const TARGET_S = 10;

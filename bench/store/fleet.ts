@@ -1,16 +1,16 @@
-// How many hosts one Postgres takes:  npx tsx test/bench/store/fleet.ts [--hosts 500,700,900] [--seconds 600]
+// How many hosts one Postgres takes:  npx tsx bench/store/fleet.ts [--hosts 500,700,900] [--seconds 600]
 // Each host replays the recording through a writer and a PgBouncer connection of its own. Meanwhile maintenance packs
 // as many earlier ticks as the run writes, which is one cycle of the steady state. A list of sizes stops at the first miss.
 import { setTimeout as sleep } from "node:timers/promises";
 import { parseArgs } from "node:util";
-import { connect } from "../../../collector/postgres/connection/connect.js";
-import type { Queryable } from "../../../collector/postgres/database.js";
-import { runMaintenance } from "../../../collector/store/maintenance.js";
-import { TickWriter } from "../../../collector/store/tick-writer.js";
-import { startPgBouncer } from "../../support/postgres-pooler.js";
-import { changeUrl, prepareDatabase, startPostgres } from "../../support/postgres-server.js";
+import { connect } from "../../collector/postgres/connection/connect.js";
+import type { Queryable } from "../../collector/postgres/database.js";
+import { runMaintenance } from "../../collector/store/maintenance.js";
+import { TickWriter } from "../../collector/store/tick-writer.js";
+import { startPgBouncer } from "../../test/support/postgres-pooler.js";
+import { changeUrl, prepareDatabase, startPostgres } from "../../test/support/postgres-server.js";
+import { loadRecording } from "../../test/support/recording.js";
 import { copyRows, HOUR_MS, INTERVAL_MS, writeRange } from "./fleet-data.js";
-import { loadRecording } from "./recording.js";
 import { replay } from "./replay.js";
 import { percentile, verdict } from "./verdict.js";
 

@@ -2,10 +2,10 @@
 import { readdirSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { BINARY } from "../support/cli.js";
-import { startPostgres } from "../support/postgres-server.js";
-import { benchDirectory, judge } from "../support/probe-bench.js";
+import { BINARY } from "../test/support/cli.js";
+import { startPostgres } from "../test/support/postgres-server.js";
 import { openStage } from "./daemon/stage.js";
+import { benchDirectory, judge } from "./probe-bench.js";
 
 const [PROCESSES, WAKING, LIMIT, SECONDS] = [10_000, 100, 1024, 30];
 

@@ -5,7 +5,7 @@ import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
 import { parseArgs } from "node:util";
-import { startPostgres } from "../support/postgres-server.js";
+import { startPostgres } from "../test/support/postgres-server.js";
 import { median, openStage } from "./daemon/stage.js";
 
 const { values: flags } = parseArgs({

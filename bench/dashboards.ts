@@ -1,12 +1,12 @@
-// How long each dashboard's queries take:  npx tsx test/bench/dashboards.ts [--database-url URL] [--verbose]
+// How long each dashboard's queries take:  npx tsx bench/dashboards.ts [--database-url URL] [--verbose]
 // It uses the data of store/queries.ts. A database given by a superuser's URL is loaded only if it is empty.
 import { parseArgs } from "node:util";
 import pg from "pg";
-import { connect } from "../../collector/postgres/connection/connect.js";
-import { migrate } from "../../collector/store/migrate.js";
-import { DASHBOARDS, loadDashboard } from "../grafana/support/dashboards.js";
-import { rowsOf } from "../grafana/support/datasource.js";
-import { startPostgres } from "../support/postgres-server.js";
+import { connect } from "../collector/postgres/connection/connect.js";
+import { migrate } from "../collector/store/migrate.js";
+import { DASHBOARDS, loadDashboard } from "../test/grafana/support/dashboards.js";
+import { rowsOf } from "../test/grafana/support/datasource.js";
+import { startPostgres } from "../test/support/postgres-server.js";
 import { benchmarkFleet, loadFleet } from "./store/fleet-data.js";
 import { verdict } from "./store/verdict.js";
 

@@ -1,7 +1,7 @@
 // The staged incidents once more, with every option of `proctrail run` at its default. Takes about six minutes.
-import { INCIDENTS, type Incident, stageIncident } from "../explain/staging.js";
-import { startPostgres } from "../support/postgres-server.js";
-import { IN_PID_NAMESPACE } from "../support/workloads.js";
+import { INCIDENTS, type Incident, stageIncident } from "../test/explain/staging.js";
+import { startPostgres } from "../test/support/postgres-server.js";
+import { IN_PID_NAMESPACE } from "../test/support/workloads.js";
 
 const PACE = { flags: [], baselineS: 30, incidentS: 30, afterS: 10, leakBytesPerS: 2 * 1024 ** 2, crashAfterMs: 3000 };
 const SIDE_BY_SIDE = 4;

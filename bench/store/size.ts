@@ -1,14 +1,14 @@
-// What a host-day takes on disk and in WAL:  npx tsx test/bench/store/size.ts [--hours 24] [--made-up]
+// What a host-day takes on disk and in WAL:  npx tsx bench/store/size.ts [--hours 24] [--made-up]
 // It lives through the day at full speed: a write per tick, a checkpoint every 5 minutes, maintenance every 10.
 import { parseArgs } from "node:util";
-import { connect } from "../../../collector/postgres/connection/connect.js";
-import { runMaintenance } from "../../../collector/store/maintenance.js";
-import { readStorageSizes } from "../../../collector/store/retention.js";
-import { TickWriter } from "../../../collector/store/tick-writer.js";
-import { prepareDatabase, startPostgres } from "../../support/postgres-server.js";
+import { connect } from "../../collector/postgres/connection/connect.js";
+import { runMaintenance } from "../../collector/store/maintenance.js";
+import { readStorageSizes } from "../../collector/store/retention.js";
+import { TickWriter } from "../../collector/store/tick-writer.js";
+import { prepareDatabase, startPostgres } from "../../test/support/postgres-server.js";
+import { loadRecording } from "../../test/support/recording.js";
 import { busyHost } from "./busy-host.js";
 import { HOUR_MS, INTERVAL_MS } from "./fleet-data.js";
-import { loadRecording } from "./recording.js";
 import { replay } from "./replay.js";
 import { verdict } from "./verdict.js";
 

@@ -1,7 +1,7 @@
 // A made-up host that is harder to pack than a real one: none of its 40 processes and 25 applications ever rests.
-import type { Tick } from "../../../collector/model/tick.js";
-import { seededRandom } from "../../support/random.js";
-import * as make from "../../support/ticks.js";
+import type { Tick } from "../../collector/model/tick.js";
+import { seededRandom } from "../../test/support/random.js";
+import * as make from "../../test/support/ticks.js";
 
 const PROCESSES = 40;
 const APPS = 25;

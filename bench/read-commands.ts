@@ -1,11 +1,11 @@
-// Times the built read commands, start-up included, on a day of one busy host: npx tsx test/bench/read-commands.ts
+// Times the built read commands, start-up included, on a day of one busy host: npx tsx bench/read-commands.ts
 import { chmodSync, mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { loadConfig } from "../../collector/config/config.js";
-import { createLogger } from "../../collector/log/logger.js";
-import { openDatabase } from "../../collector/store/open.js";
-import { runCli } from "../support/cli.js";
+import { loadConfig } from "../collector/config/config.js";
+import { createLogger } from "../collector/log/logger.js";
+import { openDatabase } from "../collector/store/open.js";
+import { runCli } from "../test/support/cli.js";
 import { busyHost } from "./store/busy-host.js";
 import { loadFleet } from "./store/fleet-data.js";
 

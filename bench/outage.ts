@@ -1,15 +1,15 @@
-// A day without the database, with the spool off: `npx tsx test/bench/outage.ts [hours]`.
+// A day without the database, with the spool off: `npx tsx bench/outage.ts [hours]`.
 // Ticks come as fast as delivery takes them. Memory is counted from the end of an hour of healthy delivery,
 // until the backlog is delivered.
 import { setImmediate as nextTurn, setTimeout as sleep } from "node:timers/promises";
 import { setFlagsFromString } from "node:v8";
 import { runInNewContext } from "node:vm";
-import { DELIVERY_OPTIONS } from "../../collector/config/options/delivery.js";
-import { becomeDaemon } from "../../collector/daemon/process-setup.js";
-import { Channel } from "../../collector/delivery/channel.js";
-import type { Tick } from "../../collector/model/tick.js";
-import { formatBytes, formatDuration } from "../../collector/text/format.js";
-import { addCpuSeconds, busyHost } from "../delivery/busy-host.js";
+import { DELIVERY_OPTIONS } from "../collector/config/options/delivery.js";
+import { becomeDaemon } from "../collector/daemon/process-setup.js";
+import { Channel } from "../collector/delivery/channel.js";
+import type { Tick } from "../collector/model/tick.js";
+import { formatBytes, formatDuration } from "../collector/text/format.js";
+import { addCpuSeconds, busyHost } from "../test/delivery/busy-host.js";
 
 becomeDaemon();
 setFlagsFromString("--expose-gc");

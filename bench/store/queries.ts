@@ -1,10 +1,10 @@
-// How fast history is read:  npx tsx test/bench/store/queries.ts [--database-url URL]
+// How fast history is read:  npx tsx bench/store/queries.ts [--database-url URL]
 // Loading the fleet takes minutes and 3 GB. A database given by a superuser's URL is loaded only if it is empty.
 import { parseArgs } from "node:util";
-import { connect } from "../../../collector/postgres/connection/connect.js";
-import { migrate } from "../../../collector/store/migrate.js";
-import { startPostgres } from "../../support/postgres-server.js";
-import { seededRandom } from "../../support/random.js";
+import { connect } from "../../collector/postgres/connection/connect.js";
+import { migrate } from "../../collector/store/migrate.js";
+import { startPostgres } from "../../test/support/postgres-server.js";
+import { seededRandom } from "../../test/support/random.js";
 import { benchmarkFleet, HOUR_MS, loadFleet } from "./fleet-data.js";
 import { percentile, verdict } from "./verdict.js";
 

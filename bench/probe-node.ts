@@ -1,13 +1,13 @@
 // What the Node probe costs a saturated HTTP server. See docs/probe-node.md.
-//   npx tsx test/bench/probe-node.ts [--rounds 6] [--routes hello,orders]      Needs a build, wrk, taskset and two cores.
+//   npx tsx bench/probe-node.ts [--rounds 6] [--routes hello,orders]      Needs a build, wrk, taskset and two cores.
 //
 // A machine's speed drifts by far more than the 2% in question. So two servers share one core, where the scheduler
 // switches between them every few milliseconds, and each is judged by its requests per second of CPU.
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { parseArgs } from "node:util";
-import { benchDirectory, judge, receiveReports } from "../support/probe-bench.js";
-import { type NodeServer, startNodeServer, startProgram } from "../support/probes.js";
+import { type NodeServer, startNodeServer, startProgram } from "../test/support/probes.js";
+import { benchDirectory, judge, receiveReports } from "./probe-bench.js";
 
 /** Long enough for the compiler to finish, also with what the probe's first connection makes it do again. */
 const WARM_UP_MS = 10_000;

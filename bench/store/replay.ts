@@ -1,8 +1,8 @@
 import { randomUUID } from "node:crypto";
-import type { Series } from "../../../collector/model/fields.js";
-import { KEYED_SERIES, SINGLE_ROW_SERIES, type Tick } from "../../../collector/model/tick.js";
-import { roundSample } from "../../../collector/model/units.js";
-import { seededRandom } from "../../support/random.js";
+import type { Series } from "../../collector/model/fields.js";
+import { KEYED_SERIES, SINGLE_ROW_SERIES, type Tick } from "../../collector/model/tick.js";
+import { roundSample } from "../../collector/model/units.js";
+import { seededRandom } from "../../test/support/random.js";
 
 const PAGE = 4096;
 const SERIES = Object.entries<Series>({ ...SINGLE_ROW_SERIES, ...KEYED_SERIES }).map(([property, { fields }]) => ({

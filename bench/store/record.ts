@@ -1,5 +1,5 @@
 // Makes the recording that the store's tests and benchmarks replay. It takes ten minutes, and needs a build:
-//   unshare --pid --fork --mount-proc --kill-child npx tsx test/bench/store/record.ts
+//   unshare --pid --fork --mount-proc --kill-child npx tsx bench/store/record.ts
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
@@ -7,8 +7,8 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { brotliCompressSync, constants } from "node:zlib";
-import { prepareDatabase, startPostgres } from "../../support/postgres-server.js";
-import { RECORDING_FILE } from "./recording.js";
+import { prepareDatabase, startPostgres } from "../../test/support/postgres-server.js";
+import { RECORDING_FILE } from "../../test/support/recording.js";
 
 const TICKS = 300;
 const WARM_UP_TICKS = 10;
@@ -26,7 +26,7 @@ const workloads = Array.from({ length: PROCESSES }, (_, number) =>
   start(here("recording-workload.mjs"), APPS[number % APPS.length]!, `${number}`),
 );
 const collector = start(
-  here("../../../dist/cli/main.js"),
+  here("../../dist/cli/main.js"),
   ...["run", "--host", "recorded", "--data-dir", "data", "--database-url", server.url, "--arguments", "none"],
   ...["--pin", `^(${APPS.join("|")})$`, "--cpu-budget", "off", "--sink", here("recording-sink.mjs")],
 );

@@ -1,13 +1,13 @@
 // What the BEAM probe costs a node, with its default settings.
-//   npx tsx test/bench/probe-beam.ts [seconds for each case]      Needs Erlang.
+//   npx tsx bench/probe-beam.ts [seconds for each case]      Needs Erlang.
 //
 // Two nodes run the same processes at the same time, one with the probe and one without. The cost is the difference in
 // the CPU time of all their threads, so the schedulers' busy waiting and the VM's accounting count too.
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { benchDirectory, judge, receiveReports } from "../support/probe-bench.js";
-import { compileBeamProbe, startBeamNode } from "../support/probes.js";
+import { compileBeamProbe, startBeamNode } from "../test/support/probes.js";
+import { benchDirectory, judge, receiveReports } from "./probe-bench.js";
 
 const SECONDS = Number(process.argv[2] ?? 36);
 const SETTLE_MS = 9000;

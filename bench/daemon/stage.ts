@@ -3,7 +3,7 @@ import { once } from "node:events";
 import { readdirSync, readFileSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
-import { IN_PID_NAMESPACE, isRoot } from "../../support/namespaces.js";
+import { IN_PID_NAMESPACE, isRoot } from "../../test/support/namespaces.js";
 
 export interface Running {
   /** As this process numbers it. */

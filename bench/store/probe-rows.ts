@@ -1,6 +1,6 @@
-import type { Tick } from "../../../collector/model/tick.js";
-import { seededRandom } from "../../support/random.js";
-import { beamProcessSample, runtimeSample } from "../../support/ticks.js";
+import type { Tick } from "../../collector/model/tick.js";
+import { seededRandom } from "../../test/support/random.js";
+import { beamProcessSample, runtimeSample } from "../../test/support/ticks.js";
 
 const OTP_APPS = "kernel,stdlib,cowboy,ranch,shop,mnesia,ssl,logger";
 

@@ -1,15 +1,15 @@
 // Whether the probes' hosts keep a flat memory while the collector is absent, frozen and restarted.
-//   npx tsx test/bench/probe-outage.ts [seconds for each phase]      Needs a build and Erlang.
+//   npx tsx bench/probe-outage.ts [seconds for each phase]      Needs a build and Erlang.
 //
 // The probes report twenty times as often as by default, so a phase of 45 s stands for a quarter of an hour, and the
 // kernel's buffers are full early in the frozen one. Memory is read after a garbage collection.
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { startCollector } from "../support/cli.js";
-import { queryOnce, startPostgres } from "../support/postgres-server.js";
-import { benchDirectory, judge } from "../support/probe-bench.js";
-import { compileBeamProbe, startBeamNode, startNodeServer } from "../support/probes.js";
+import { startCollector } from "../test/support/cli.js";
+import { queryOnce, startPostgres } from "../test/support/postgres-server.js";
+import { compileBeamProbe, startBeamNode, startNodeServer } from "../test/support/probes.js";
+import { benchDirectory, judge } from "./probe-bench.js";
 
 const PHASE_MS = Number(process.argv[2] ?? 45) * 1000;
 const FLAT_BYTES = 512 * 1024;

@@ -1,8 +1,8 @@
 import { readFileSync } from "node:fs";
 import { brotliDecompressSync } from "node:zlib";
-import type { Tick } from "../../../collector/model/tick.js";
+import type { Tick } from "../../collector/model/tick.js";
 
-export const RECORDING_FILE = new URL("../../fixtures/recording.json.br", import.meta.url);
+export const RECORDING_FILE = new URL("../fixtures/recording.json.br", import.meta.url);
 
 /** Ten minutes that the real collector took of about 40 busy processes in 25 applications. See record.ts. */
 export function loadRecording(): Tick[] {

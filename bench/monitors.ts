@@ -1,8 +1,8 @@
 // What all monitors together cost per tick. Ticks are spaced out and few, so that the code runs as cold as in the daemon.
 import { setTimeout as sleep } from "node:timers/promises";
-import { loadConfig } from "../../dist/config/config.js";
-import { startMonitors } from "../../dist/daemon/monitors.js";
-import { hostSample, makeTick, processInfo, processSample } from "../support/ticks.js";
+import { loadConfig } from "../dist/config/config.js";
+import { startMonitors } from "../dist/daemon/monitors.js";
+import { hostSample, makeTick, processInfo, processSample } from "../test/support/ticks.js";
 
 const TICK_COUNT = 300;
 const RECORDED_COUNT = 50;

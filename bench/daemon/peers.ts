@@ -2,7 +2,7 @@ import { spawnSync } from "node:child_process";
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { findFreePort } from "../../../collector/postgres/embedded/launch.js";
+import { findFreePort } from "../../collector/postgres/embedded/launch.js";
 import { cpuMs, type Stage, statusMiB } from "./stage.js";
 
 export interface Measured {
