@@ -26,7 +26,7 @@ build: proctrail dist/cli/main.js
 proctrail:
 	@ln -sf dist/cli/main.js $@
 
-dist/cli/main.js: node_modules/.package-lock.json tsconfig.json $(shell find collector scripts)
+dist/cli/main.js: node_modules/.package-lock.json tsconfig.json $(shell find collector probes/node scripts)
 	npm run --silent build
 
 # No dependency needs its install script.

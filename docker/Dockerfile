@@ -9,6 +9,7 @@ RUN npm ci --ignore-scripts --no-audit --no-fund
 COPY tsconfig.json ./
 COPY scripts scripts
 COPY collector collector
+COPY probes/node probes/node
 COPY sql sql
 COPY LICENSE docker/healthcheck.sh ./
 # --omit=optional would also drop koffi, which the fast path needs.

@@ -1,8 +1,8 @@
 import type { Config } from "../config/config.js";
 import type { Logger } from "../model/logger.js";
 import type { Stage } from "../model/stage.js";
-import { PLAIN_PID_LOCATOR, ProcLocator } from "../probe/locator.js";
-import { ProbeStage } from "../probe/stage.js";
+import { PLAIN_PID_LOCATOR, ProcLocator } from "../probe-server/locator.js";
+import { ProbeStage } from "../probe-server/stage.js";
 
 const SOCKET_MODES = { everyone: 0o666, group: 0o660, owner: 0o600 };
 

@@ -1,7 +1,7 @@
 import { mkdirSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test, vi } from "vitest";
-import { ProcLocator } from "../../collector/probe/locator.js";
+import { ProcLocator } from "../../collector/probe-server/locator.js";
 import { processInfo } from "../support/ticks.js";
 import { scratchDirectory } from "../support/workloads.js";
 import { freshStage, PATIENCE, rawProbe } from "./harness.js";

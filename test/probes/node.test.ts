@@ -161,10 +161,10 @@ describe("is harmless", () => {
     const imported = [...bundle.matchAll(/^import (?:.* from )?"(.*)";$/gm)].map((match) => match[1]!);
     expect(imported).toContain("node:net");
     expect(imported.filter((specifier) => !specifier.startsWith("node:"))).toEqual([]);
-    const bundled = [...bundle.matchAll(/^\/\/ (\S+\.js)$/gm)].map((match) => match[1]!);
-    expect(bundled.filter((file) => !file.startsWith("dist/probe/node/")).sort()).toEqual([
-      "dist/probe/socket-path.js",
-      "dist/probe/start-ticks.js",
+    const bundled = [...bundle.matchAll(/^\/\/ (\S+\.ts)$/gm)].map((match) => match[1]!);
+    expect(bundled.filter((file) => !file.startsWith("probes/node/")).sort()).toEqual([
+      "collector/probe-server/socket-path.ts",
+      "collector/probe-server/start-ticks.ts",
     ]);
   });
 

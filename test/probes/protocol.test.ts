@@ -1,10 +1,10 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { LineSplitter } from "../../collector/probe/lines.js";
-import { MalformedLineError, parseLine } from "../../collector/probe/messages.js";
-import { Histogram } from "../../collector/probe/node/histogram.js";
-import { LIMITS } from "../../collector/probe/protocol.js";
-import { ReportWindow } from "../../collector/probe/report-window.js";
+import { LineSplitter } from "../../collector/probe-server/lines.js";
+import { MalformedLineError, parseLine } from "../../collector/probe-server/messages.js";
+import { LIMITS } from "../../collector/probe-server/protocol.js";
+import { ReportWindow } from "../../collector/probe-server/report-window.js";
+import { Histogram } from "../../probes/node/histogram.js";
 
 const RUNS = { seed: 7, numRuns: 300 };
 const parse = (fields: object): any => parseLine(JSON.stringify(fields));

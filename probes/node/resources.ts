@@ -1,6 +1,6 @@
 import { performance } from "node:perf_hooks";
 import { getHeapSpaceStatistics, getHeapStatistics } from "node:v8";
-import type { Metrics } from "../protocol.js";
+import type { Metrics } from "../../collector/probe-server/protocol.js";
 import { countInto } from "./instrument.js";
 
 /** Listing handles takes time in proportion to their number, so many are listed less often: within 0.2% of a core. */

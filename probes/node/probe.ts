@@ -1,6 +1,6 @@
 import { resolve } from "node:path";
 import { isMainThread } from "node:worker_threads";
-import { LONGEST_SOCKET_PATH_BYTES } from "../socket-path.js";
+import { LONGEST_SOCKET_PATH_BYTES } from "../../collector/probe-server/socket-path.js";
 import { CustomMetrics } from "./custom.js";
 import { type ProbeOptions, resolveOptions } from "./options.js";
 import { startReporting } from "./reporter.js";

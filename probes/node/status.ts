@@ -1,5 +1,5 @@
 import { performance } from "node:perf_hooks";
-import type { Status, StatusLevel } from "../protocol.js";
+import type { Status, StatusLevel } from "../../collector/probe-server/protocol.js";
 
 export type StatusResult =
   StatusLevel | { readonly level: StatusLevel; readonly text?: string; readonly check?: string };

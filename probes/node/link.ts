@@ -1,6 +1,6 @@
 import { writeSync } from "node:fs";
 import { connect, type Socket } from "node:net";
-import type { EventLine, HelloLine, ReportLine } from "../protocol.js";
+import type { EventLine, HelloLine, ReportLine } from "../../collector/probe-server/protocol.js";
 
 const QUEUED_EVENTS = 100;
 

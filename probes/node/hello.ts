@@ -1,6 +1,6 @@
 import { readFileSync, readlinkSync } from "node:fs";
-import type { HelloLine } from "../protocol.js";
-import { startTicksOf } from "../start-ticks.js";
+import type { HelloLine } from "../../collector/probe-server/protocol.js";
+import { startTicksOf } from "../../collector/probe-server/start-ticks.js";
 
 /** What the collector needs to find this process from any PID namespace. */
 export function makeHello(): HelloLine {

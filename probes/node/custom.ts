@@ -1,5 +1,5 @@
 import { performance } from "node:perf_hooks";
-import type { Metrics } from "../protocol.js";
+import type { Metrics } from "../../collector/probe-server/protocol.js";
 import { Histogram as Buckets } from "./histogram.js";
 
 export interface Counter {

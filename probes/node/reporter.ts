@@ -1,6 +1,6 @@
 import { performance } from "node:perf_hooks";
 import { clearInterval, setInterval } from "node:timers";
-import type { Detail, Metrics } from "../protocol.js";
+import type { Detail, Metrics } from "../../collector/probe-server/protocol.js";
 import type { CustomMetrics } from "./custom.js";
 import { watchEventLoop } from "./event-loop.js";
 import { type FunctionTop, watchFunctions } from "./function-top.js";

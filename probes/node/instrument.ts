@@ -1,4 +1,4 @@
-import type { Metrics } from "../protocol.js";
+import type { Metrics } from "../../collector/probe-server/protocol.js";
 
 /** Watches one side of the runtime. */
 export interface Instrument {

@@ -1,7 +1,7 @@
 import { subscribe, unsubscribe } from "node:diagnostics_channel";
 import type { ServerResponse } from "node:http";
 import { performance } from "node:perf_hooks";
-import type { Metrics } from "../protocol.js";
+import type { Metrics } from "../../collector/probe-server/protocol.js";
 import { Histogram } from "./histogram.js";
 import type { Instrument } from "./instrument.js";
 
