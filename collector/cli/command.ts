@@ -1,6 +1,6 @@
 import type { Config } from "../config/config.js";
 import type { OptionGroup, Options, ValuesOf } from "../config/option.js";
-import type { Logger } from "../model/logger.js";
+import type { Logger } from "../log/logger.js";
 
 export interface Invocation<Flags extends Options = Options> {
   readonly config: Config;

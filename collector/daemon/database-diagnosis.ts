@@ -1,8 +1,8 @@
 import { accessSync, constants, existsSync, statfsSync } from "node:fs";
 import { dirname } from "node:path";
+import type { Logger } from "../log/logger.js";
 import { errorCode } from "../model/errors.js";
 import type { Finding } from "../model/finding.js";
-import type { Logger } from "../model/logger.js";
 import { type ConnectOptions, connect } from "../postgres/connection/connect.js";
 import { DatabaseError } from "../postgres/connection/errors.js";
 import type { Target } from "../postgres/connection/target.js";

@@ -1,7 +1,7 @@
 import type { Config } from "../config/config.js";
 import { parseSchedule } from "../config/schedule.js";
+import type { Logger } from "../log/logger.js";
 import { errorMessage, ProctrailError } from "../model/errors.js";
-import type { Logger } from "../model/logger.js";
 import { DatabaseError } from "../postgres/connection/errors.js";
 import type { Database } from "../postgres/database.js";
 import { runMaintenance } from "../store/maintenance.js";

@@ -1,7 +1,7 @@
 import { readlinkSync } from "node:fs";
 import { join } from "node:path";
 import type { Config } from "../config/config.js";
-import type { Logger } from "../model/logger.js";
+import type { Logger } from "../log/logger.js";
 import type { Stage } from "../model/stage.js";
 import type { TickEvent } from "../model/tick.js";
 import { createMonitors } from "../monitors/index.js";

@@ -1,5 +1,5 @@
 import type { Config } from "../config/config.js";
-import type { Logger } from "../model/logger.js";
+import type { Logger } from "../log/logger.js";
 import type { Stage } from "../model/stage.js";
 import { PLAIN_PID_LOCATOR, ProcLocator } from "../probe-server/locator.js";
 import { ProbeStage } from "../probe-server/stage.js";

@@ -1,7 +1,7 @@
 import { getHeapStatistics } from "node:v8";
 import { trimHeap } from "../delivery/heap-trimmer.js";
+import type { Logger } from "../log/logger.js";
 import { errorMessage } from "../model/errors.js";
-import type { Logger } from "../model/logger.js";
 import type { Observation, Stage } from "../model/stage.js";
 import type { Tick } from "../model/tick.js";
 import { roundSample } from "../model/units.js";

@@ -1,6 +1,6 @@
 import { withDeadline } from "../limits/deadline.js";
+import type { Logger } from "../log/logger.js";
 import { errorMessage } from "../model/errors.js";
-import type { Logger } from "../model/logger.js";
 import type { Tick } from "../model/tick.js";
 import { roundSample } from "../model/units.js";
 import { Channel } from "./channel.js";

@@ -1,5 +1,5 @@
 import { withDeadline } from "../limits/deadline.js";
-import type { Logger } from "../model/logger.js";
+import type { Logger } from "../log/logger.js";
 import type { Tick } from "../model/tick.js";
 import { OutageLog } from "./outage-log.js";
 import type { Sink } from "./sink.js";

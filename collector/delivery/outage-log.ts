@@ -1,5 +1,5 @@
+import type { Logger } from "../log/logger.js";
 import { errorMessage, ProctrailError } from "../model/errors.js";
-import type { Logger } from "../model/logger.js";
 import { cleanText } from "../text/clean.js";
 import { formatDuration } from "../text/format.js";
 

@@ -1,12 +1,16 @@
 import { createRequire } from "node:module";
-import type { Config } from "../config/config.js";
-import type { Logger } from "../model/logger.js";
 import { cleanText } from "../text/clean.js";
 import { isTerminal, logOutput, replaceStderrStream } from "./stderr.js";
 
 const require = createRequire(import.meta.url);
 
-type LogConfig = Pick<Config, "logLevel" | "logFormat">;
+/** The part of pino that the layers use. Only `cli/` creates one. */
+export type Logger = Pick<import("pino").Logger, "debug" | "info" | "warn" | "error">;
+
+interface LogConfig {
+  readonly logLevel: keyof Logger | "silent";
+  readonly logFormat: "auto" | "json" | "text";
+}
 
 const LEVEL_COLOURS: Readonly<Record<string, number>> = { debug: 90, info: 32, warn: 33, error: 31 };
 

@@ -1,8 +1,8 @@
 import { existsSync } from "node:fs";
 import type { Server, Socket } from "node:net";
 import { Allowance } from "../limits/token-bucket.js";
+import type { Logger } from "../log/logger.js";
 import { errorMessage } from "../model/errors.js";
-import type { Logger } from "../model/logger.js";
 import type { Observation, Stage } from "../model/stage.js";
 import type { Tick } from "../model/tick.js";
 import { Binding } from "./binding.js";

@@ -2,8 +2,8 @@ import { parse } from "node:path";
 import { pathToFileURL } from "node:url";
 import { NotDeliveredError, RejectedTicksError, type Sink } from "../delivery/sink.js";
 import { withDeadline } from "../limits/deadline.js";
+import type { Logger } from "../log/logger.js";
 import { errorMessage, UsageError } from "../model/errors.js";
-import type { Logger } from "../model/logger.js";
 
 const LOAD_DEADLINE_MS = 10_000;
 const CALL_DEADLINE_MS = 30_000;

@@ -1,18 +1,21 @@
-import type { Config } from "../config/config.js";
+import type { Logger } from "../log/logger.js";
 import { UsageError } from "../model/errors.js";
 import type { Finding } from "../model/finding.js";
-import type { Logger } from "../model/logger.js";
 import { type ConnectOptions, connect, type TargetSource } from "../postgres/connection/connect.js";
 import { DatabaseError } from "../postgres/connection/errors.js";
 import { describeServer, parseTarget, type Target } from "../postgres/connection/target.js";
 import type { Database, Session } from "../postgres/database.js";
-import { migrateIfAllowed, requireSchema } from "./migrate.js";
+import { migrate, migrateIfAllowed, requireSchema } from "./migrate.js";
 import { checkRights } from "./roles/rights.js";
 
-export type DatabaseConfig = Pick<
-  Config,
-  "databaseUrl" | "databasePasswordFile" | "strictPrivileges" | "dataDir" | "embeddedPort"
->;
+/** The options that say which database to use. */
+export interface DatabaseConfig {
+  readonly databaseUrl: string | null;
+  readonly databasePasswordFile: string | null;
+  readonly strictPrivileges: boolean;
+  readonly dataDir: string;
+  readonly embeddedPort: number | null;
+}
 
 /** `role` and `create` concern the embedded server. */
 const PURPOSES = {
@@ -37,7 +40,12 @@ function embeddedSource(config: DatabaseConfig, logger: Logger, purpose: Purpose
   if (config.databasePasswordFile !== null) {
     throw new UsageError("--database-password-file is given without --database-url.", "Give both, or neither.");
   }
-  const options = { ...PURPOSES[purpose], dataDirectory: config.dataDir, port: config.embeddedPort ?? undefined };
+  const options = {
+    ...PURPOSES[purpose],
+    dataDirectory: config.dataDir,
+    port: config.embeddedPort ?? undefined,
+    prepareSchema: migrate,
+  };
   let server: Promise<TargetSource> | undefined;
   return {
     async acquire() {

@@ -1,6 +1,6 @@
 import { NotDeliveredError, RejectedTicksError, type Sink } from "../delivery/sink.js";
+import type { Logger } from "../log/logger.js";
 import { errorMessage } from "../model/errors.js";
-import type { Logger } from "../model/logger.js";
 import type { Tick } from "../model/tick.js";
 import { DatabaseError } from "../postgres/connection/errors.js";
 import type { Database } from "../postgres/database.js";

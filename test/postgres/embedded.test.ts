@@ -10,6 +10,7 @@ import { stopServer } from "../../collector/postgres/embedded/cluster.js";
 import { embeddedFiles, readPasswords, rememberedPort } from "../../collector/postgres/embedded/files.js";
 import { livePid } from "../../collector/postgres/embedded/postmaster.js";
 import { EmbeddedServer } from "../../collector/postgres/embedded/server.js";
+import { migrate } from "../../collector/store/migrate.js";
 import { runCli, runCliJson, startCollector } from "../support/cli.js";
 import { waitUntil } from "../support/postgres-server.js";
 
@@ -21,7 +22,9 @@ const warnings: string[] = [];
 const logger: any = { warn: (message: string) => warnings.push(message) };
 
 function open(options = {}) {
-  const database = connect(new EmbeddedServer({ dataDirectory, role: "reader", create: false, ...options }, logger));
+  const database = connect(
+    new EmbeddedServer({ dataDirectory, role: "reader", create: false, prepareSchema: migrate, ...options }, logger),
+  );
   onTestFinished(() => database.close());
   return database;
 }

@@ -1,4 +1,4 @@
-import type { Logger } from "../../model/logger.js";
+import type { Logger } from "../../log/logger.js";
 import type { Tick, TickEvent } from "../../model/tick.js";
 import type { QueueListener } from "../spool/chunk-queue.js";
 import type { TickRecord } from "../spool/record.js";

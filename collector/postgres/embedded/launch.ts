@@ -3,8 +3,8 @@ import { randomBytes, randomInt } from "node:crypto";
 import * as fs from "node:fs";
 import { createServer } from "node:net";
 import { join } from "node:path";
+import type { Logger } from "../../log/logger.js";
 import { ProctrailError } from "../../model/errors.js";
-import type { Logger } from "../../model/logger.js";
 import { serverAccount } from "./account.js";
 import { type Cluster, initCluster, startServer } from "./cluster.js";
 import {

@@ -1,7 +1,7 @@
-import { migrate } from "../../store/migrate.js";
 import { connect } from "../connection/connect.js";
 import type { Link } from "../connection/link.js";
 import type { Target } from "../connection/target.js";
+import type { Session } from "../database.js";
 import { ROLES } from "../roles.js";
 import { EMBEDDED_DATABASE, type Passwords } from "./files.js";
 
@@ -9,7 +9,12 @@ const PROVISION_KEY = 2;
 const DEADLINE_MS = 3_600_000;
 
 /** Adds what is missing of database, schema and logins. Each step can be repeated, so a kill in between does no harm. */
-export async function provision(lease: Link, admin: Target, passwords: Passwords): Promise<void> {
+export async function provision(
+  lease: Link,
+  admin: Target,
+  passwords: Passwords,
+  prepareSchema: (admin: Session) => Promise<unknown>,
+): Promise<void> {
   const query = (sql: string, values: unknown[] = []) => lease.query(sql, values, DEADLINE_MS);
   const database = connect(admin);
   await query("SELECT pg_advisory_lock($1)", [PROVISION_KEY]);
@@ -20,7 +25,7 @@ export async function provision(lease: Link, admin: Target, passwords: Passwords
       await query("REVOKE ALL ON DATABASE postgres, template1 FROM PUBLIC");
       await query(`CREATE DATABASE ${EMBEDDED_DATABASE}`);
     }
-    await migrate(database);
+    await prepareSchema(database);
     for (const role of ["writer", "reader"] as const) {
       const lacking = await query("SELECT FROM pg_roles WHERE rolname = $1 AND NOT rolcanlogin", [ROLES[role]]);
       if (lacking.length > 0) await (await import("../role-password.js")).setPassword(database, role, passwords[role]);

@@ -1,12 +1,13 @@
 import { existsSync } from "node:fs";
 import { dirname } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
+import type { Logger } from "../../log/logger.js";
 import { errorCode, errorMessage, ProctrailError } from "../../model/errors.js";
-import type { Logger } from "../../model/logger.js";
 import { makeDirectories } from "../../os/directories.js";
 import type { TargetSource } from "../connection/connect.js";
 import { DatabaseError } from "../connection/errors.js";
 import { parseTarget, type Target } from "../connection/target.js";
+import type { Session } from "../database.js";
 import { ROLES } from "../roles.js";
 import { requireNamedUser } from "./account.js";
 import { SUPERUSER, stopServer } from "./cluster.js";
@@ -39,6 +40,8 @@ interface EmbeddedOptions {
   /** Whether to create the database where there is none. */
   readonly create: boolean;
   readonly port?: number;
+  /** Brings schema and roles up to date, as the superuser. */
+  readonly prepareSchema: (admin: Session) => Promise<unknown>;
 }
 
 /** The Postgres in a data directory. It runs for as long as any process has acquired it. */
@@ -87,7 +90,8 @@ export class EmbeddedServer implements TargetSource {
     if (!this.#lease || this.#lease.link.broken) this.#lease = await this.#joinOrStart();
     this.#releasing.signal.throwIfAborted();
     const { link } = this.#lease;
-    if (!this.#provisioned) await provision(link, this.#target("admin", link.server.port), readPasswords(this.#files));
+    const admin = this.#target("admin", link.server.port);
+    if (!this.#provisioned) await provision(link, admin, readPasswords(this.#files), this.#options.prepareSchema);
     this.#provisioned = true;
     return this.#target(this.#options.role, link.server.port);
   }
