@@ -1,8 +1,8 @@
 import { accessSync, constants, existsSync, statfsSync } from "node:fs";
 import { dirname } from "node:path";
 import type { Logger } from "../log/logger.js";
+import type { Diagnosis } from "../model/diagnosis.js";
 import { errorCode } from "../model/errors.js";
-import type { Finding } from "../model/finding.js";
 import { type ConnectOptions, connect } from "../postgres/connection/connect.js";
 import { DatabaseError } from "../postgres/connection/errors.js";
 import type { Target } from "../postgres/connection/target.js";
@@ -10,14 +10,14 @@ import type { Database } from "../postgres/database.js";
 import { serverAccount } from "../postgres/embedded/account.js";
 import { embeddedFiles } from "../postgres/embedded/files.js";
 import { findPrograms, POSTGRES_MAJOR } from "../postgres/embedded/programs.js";
-import { examineDatabase, examineServer, examineTls, failureFinding } from "../store/diagnosis.js";
+import { diagnoseFailure, examineDatabase, examineServer, examineTls } from "../store/diagnosis.js";
 import { configuredTarget, type DatabaseConfig, openDatabase } from "../store/open.js";
 import { formatBytes } from "../text/format.js";
 
 const LOW_SPACE_BYTES = 512 * 2 ** 20;
 
 /** The directory need not exist yet, so the nearest one that does is examined. */
-export function diagnoseDataDirectory({ dataDir }: DatabaseConfig): Finding {
+export function diagnoseDataDirectory({ dataDir }: DatabaseConfig): Diagnosis {
   const topic = "data directory";
   let nearest = dataDir;
   while (!existsSync(nearest) && dirname(nearest) !== nearest) nearest = dirname(nearest);
@@ -34,9 +34,9 @@ export function diagnoseDataDirectory({ dataDir }: DatabaseConfig): Finding {
 }
 
 interface ServerReport {
-  readonly connection: Finding[];
+  readonly connection: Diagnosis[];
   /** Empty unless the login succeeded. */
-  database: Finding[];
+  database: Diagnosis[];
   writable: boolean;
 }
 
@@ -48,16 +48,16 @@ async function visit(
   const report: ServerReport = { connection: [], database: [], writable: false };
   const database = open({
     async onConnect(session, peer) {
-      const { finding, writable } = await examineServer(session, peer);
+      const { diagnosis, writable } = await examineServer(session, peer);
       report.writable = writable;
-      report.connection.push(finding, ...(target ? [examineTls(target, peer)] : []));
+      report.connection.push(diagnosis, ...(target ? [examineTls(target, peer)] : []));
     },
   });
   try {
     await database.query("SELECT");
     report.database = await examineDatabase(database, strict);
   } catch (error) {
-    report.connection.push(failureFinding("connection", error));
+    report.connection.push(diagnoseFailure("connection", error));
   } finally {
     await database.close();
   }
@@ -65,7 +65,7 @@ async function visit(
 }
 
 /** Every host of the URL is tried, since a broken standby should be found before it is needed. */
-async function diagnoseServers(url: string, config: DatabaseConfig): Promise<Finding[]> {
+async function diagnoseServers(url: string, config: DatabaseConfig): Promise<Diagnosis[]> {
   const target: Target = { ...configuredTarget(url, config, false), sessionKind: "any" };
   const reports = await Promise.all(
     target.servers.map((server) =>
@@ -73,19 +73,19 @@ async function diagnoseServers(url: string, config: DatabaseConfig): Promise<Fin
     ),
   );
   const best = reports.find(({ writable }) => writable) ?? reports.find(({ database }) => database.length > 0);
-  const findings = reports.flatMap((report) =>
-    report.connection.map((finding): Finding => {
+  const diagnoses = reports.flatMap((report) =>
+    report.connection.map((diagnosis): Diagnosis => {
       const isSpare = best?.writable && report !== best;
-      return isSpare && finding.level === "error" ? { ...finding, level: "warning" } : finding;
+      return isSpare && diagnosis.level === "error" ? { ...diagnosis, level: "warning" } : diagnosis;
     }),
   );
   if (best && !best.writable) {
-    findings.push(failureFinding("connection", new DatabaseError("read_only", "No server in the URL takes writes")));
+    diagnoses.push(diagnoseFailure("connection", new DatabaseError("read_only", "No server in the URL takes writes")));
   }
-  return [...findings, ...(best?.database ?? [])];
+  return [...diagnoses, ...(best?.database ?? [])];
 }
 
-async function diagnoseEmbedded(config: DatabaseConfig, logger: Logger): Promise<Finding[]> {
+async function diagnoseEmbedded(config: DatabaseConfig, logger: Logger): Promise<Diagnosis[]> {
   const topic = "embedded server";
   const files = embeddedFiles(config.dataDir);
   // A password file without a URL is wrong usage, which opening the database reports.
@@ -93,7 +93,7 @@ async function diagnoseEmbedded(config: DatabaseConfig, logger: Logger): Promise
     try {
       findPrograms(serverAccount(files.root));
     } catch (error) {
-      return [failureFinding(topic, error)];
+      return [diagnoseFailure(topic, error)];
     }
     const message = `Postgres ${POSTGRES_MAJOR} can run here; \`proctrail run\` will set it up`;
     return [{ topic, level: "ok", message, remedy: null }];
@@ -104,6 +104,6 @@ async function diagnoseEmbedded(config: DatabaseConfig, logger: Logger): Promise
   return [...report.connection, { topic, level: "ok", message, remedy: null }, ...report.database];
 }
 
-export function diagnoseDatabase(config: DatabaseConfig, logger: Logger): Promise<Finding[]> {
+export function diagnoseDatabase(config: DatabaseConfig, logger: Logger): Promise<Diagnosis[]> {
   return config.databaseUrl === null ? diagnoseEmbedded(config, logger) : diagnoseServers(config.databaseUrl, config);
 }

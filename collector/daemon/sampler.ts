@@ -3,8 +3,8 @@ import { release } from "node:os";
 import type { Config } from "../config/config.js";
 import { packageVersion } from "../config/version.js";
 import type { Logger } from "../log/logger.js";
+import type { Diagnosis } from "../model/diagnosis.js";
 import { UsageError } from "../model/errors.js";
-import type { Finding } from "../model/finding.js";
 import { loadSystemCalls, type SystemCalls } from "../os/system-calls.js";
 import { Sampler } from "../sampler/sampler.js";
 import { LinuxSource } from "../source/linux/linux-source.js";
@@ -24,7 +24,7 @@ function systemCallsFor({ source }: Config): SystemCalls | null {
 }
 
 /** Says each topic once, however often it comes up. */
-function warnOnce(logger: Logger): (finding: Finding) => void {
+function warnOnce(logger: Logger): (diagnosis: Diagnosis) => void {
   const said = new Set<string>();
   return ({ topic, level, message, remedy }) => {
     if (level === "ok" || said.has(topic)) return;
@@ -60,7 +60,7 @@ export async function openSampler(config: Config, logger: Logger): Promise<{ sou
 }
 
 /** What a collector with this configuration, run by this user, can and cannot see. */
-export async function diagnoseSampler(config: Config): Promise<Finding[]> {
+export async function diagnoseSampler(config: Config): Promise<Diagnosis[]> {
   if (isPortable(config)) {
     const message = "The portable source gives CPU, memory, names and parents. Everything else is stored as NULL.";
     return [{ topic: "processes", level: "ok", message, remedy: null }];

@@ -1,5 +1,5 @@
+import type { Diagnosis } from "../model/diagnosis.js";
 import { ProctrailError } from "../model/errors.js";
-import type { Finding } from "../model/finding.js";
 import { DatabaseError } from "../postgres/connection/errors.js";
 import type { Peer } from "../postgres/connection/link.js";
 import { describeServer, socketPath, type Target } from "../postgres/connection/target.js";
@@ -13,11 +13,11 @@ import { checkRights } from "./roles/rights.js";
 const MAX_SKEW_S = 2;
 const LOOPBACK = /^(localhost|127\.\d+\.\d+\.\d+|::1)$/;
 
-function ok(topic: string, message: string): Finding {
+function ok(topic: string, message: string): Diagnosis {
   return { topic, level: "ok", message, remedy: null };
 }
 
-export function failureFinding(topic: string, error: unknown): Finding {
+export function diagnoseFailure(topic: string, error: unknown): Diagnosis {
   if (!(error instanceof ProctrailError)) throw error;
   const isTls = error instanceof DatabaseError && error.kind === "tls";
   return { topic: isTls ? "TLS" : topic, level: "error", message: error.message, remedy: error.remedy };
@@ -26,17 +26,17 @@ export function failureFinding(topic: string, error: unknown): Finding {
 export async function examineServer(
   database: Queryable,
   { server }: Peer,
-): Promise<{ writable: boolean; finding: Finding }> {
+): Promise<{ writable: boolean; diagnosis: Diagnosis }> {
   const [row] = await database.query<Record<"version" | "name" | "role" | "read_only", string>>(
     `SELECT split_part(current_setting('server_version'), ' ', 1) AS version, current_database() AS name,
        session_user AS role, current_setting('transaction_read_only') AS read_only`,
   );
   const writable = row?.read_only === "off";
   const where = `Postgres ${row?.version} at ${describeServer(server)}, database ${row?.name}, as ${row?.role}`;
-  return { writable, finding: ok("connection", writable ? where : `${where}, read-only`) };
+  return { writable, diagnosis: ok("connection", writable ? where : `${where}, read-only`) };
 }
 
-export function examineTls(target: Target, { server, tlsProtocol }: Peer): Finding {
+export function examineTls(target: Target, { server, tlsProtocol }: Peer): Diagnosis {
   const { mode } = target.tls;
   if (tlsProtocol && mode === "verify-full") return ok("TLS", `${tlsProtocol}; certificate and host name are verified`);
   const checked = tlsProtocol && trustsAuthority(target) ? "host name" : "certificate";
@@ -48,23 +48,25 @@ export function examineTls(target: Target, { server, tlsProtocol }: Peer): Findi
   return { topic: "TLS", level: "warning", message: `${message} (sslmode=${mode})`, remedy };
 }
 
-async function examineSchema(database: Queryable): Promise<Finding> {
+async function examineSchema(database: Queryable): Promise<Diagnosis> {
   try {
     await requireSchema(database);
     return ok("schema", `Version ${SCHEMA_VERSION}, the current one`);
   } catch (error) {
-    const finding = failureFinding("schema", error);
-    if (!(error instanceof DatabaseError && error.kind === "schema")) return finding;
+    const diagnosis = diagnoseFailure("schema", error);
+    if (!(error instanceof DatabaseError && error.kind === "schema")) return diagnosis;
     const [row] = await database.query<{ may_migrate: boolean }>(
       `SELECT coalesce((SELECT pg_has_role(nspowner, 'MEMBER') FROM pg_namespace WHERE nspname = 'proctrail'),
          has_database_privilege(current_database(), 'CREATE')) AS may_migrate`,
     );
     const heals = row?.may_migrate && (await schemaVersion(database)) < SCHEMA_VERSION;
-    return heals ? { ...finding, level: "warning", remedy: "Run `proctrail migrate`, or let `run` do so." } : finding;
+    return heals
+      ? { ...diagnosis, level: "warning", remedy: "Run `proctrail migrate`, or let `run` do so." }
+      : diagnosis;
   }
 }
 
-async function examineRights(database: Queryable, strict: boolean): Promise<Finding> {
+async function examineRights(database: Queryable, strict: boolean): Promise<Diagnosis> {
   const lacking = await database.query<{ role: string }>(
     `SELECT session_user AS role FROM pg_proc p JOIN pg_namespace n ON n.oid = pronamespace
      WHERE nspname = 'proctrail' AND provolatile = 'v' AND prosecdef AND NOT starts_with(proname, '_')
@@ -74,11 +76,11 @@ async function examineRights(database: Queryable, strict: boolean): Promise<Find
     const remedy = `Record as ${ROLES.writer} or a member of it. \`proctrail migrate\` restores that role's grants.`;
     return { topic: "privileges", level: "error", message: `The role ${lacking[0].role} may not record`, remedy };
   }
-  const finding = await checkRights(database);
-  return strict && finding.level === "warning" ? { ...finding, level: "error" } : finding;
+  const diagnosis = await checkRights(database);
+  return strict && diagnosis.level === "warning" ? { ...diagnosis, level: "error" } : diagnosis;
 }
 
-async function examineClock(database: Queryable): Promise<Finding> {
+async function examineClock(database: Queryable): Promise<Diagnosis> {
   const sentMs = Date.now();
   const [row] = await database.query<{ now: Date }>("SELECT clock_timestamp() AS now");
   const serverMs = row?.now.getTime() ?? Number.NaN;
@@ -94,6 +96,6 @@ async function examineClock(database: Queryable): Promise<Finding> {
 }
 
 /** Whether a collector could record into this database, as this role. It changes nothing. */
-export async function examineDatabase(database: Queryable, strict: boolean): Promise<Finding[]> {
+export async function examineDatabase(database: Queryable, strict: boolean): Promise<Diagnosis[]> {
   return [await examineSchema(database), await examineRights(database, strict), await examineClock(database)];
 }

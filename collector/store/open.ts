@@ -1,6 +1,6 @@
 import type { Logger } from "../log/logger.js";
+import type { Diagnosis } from "../model/diagnosis.js";
 import { UsageError } from "../model/errors.js";
-import type { Finding } from "../model/finding.js";
 import { type ConnectOptions, connect, type TargetSource } from "../postgres/connection/connect.js";
 import { DatabaseError } from "../postgres/connection/errors.js";
 import { describeServer, parseTarget, type Target } from "../postgres/connection/target.js";
@@ -56,7 +56,7 @@ function embeddedSource(config: DatabaseConfig, logger: Logger, purpose: Purpose
   };
 }
 
-function refuseExcess({ level, message, remedy }: Finding): void {
+function refuseExcess({ level, message, remedy }: Diagnosis): void {
   if (level === "ok") return;
   throw new DatabaseError("denied", `${message}; --strict-privileges refuses it`, { remedy: remedy ?? undefined });
 }
@@ -65,9 +65,9 @@ function refuseExcess({ level, message, remedy }: Finding): void {
 function recordingChecks(config: DatabaseConfig, logger: Logger): (session: Session) => Promise<void> {
   let lastWarning: string | undefined;
   const examineRights = async (session: Session) => {
-    const finding = await checkRights(session);
-    if (config.strictPrivileges) refuseExcess(finding);
-    const { level, message, remedy } = finding;
+    const diagnosis = await checkRights(session);
+    if (config.strictPrivileges) refuseExcess(diagnosis);
+    const { level, message, remedy } = diagnosis;
     if (level !== "ok" && message !== lastWarning) logger.warn({ remedy }, message);
     lastWarning = message;
   };

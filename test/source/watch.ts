@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { onTestFinished } from "vitest";
-import type { Finding } from "../../collector/model/finding.js";
+import type { Diagnosis } from "../../collector/model/diagnosis.js";
 import type { Observation } from "../../collector/model/stage.js";
 import { loadSystemCalls } from "../../collector/os/system-calls.js";
 import { LinuxSource } from "../../collector/source/linux/linux-source.js";
@@ -9,13 +9,13 @@ import { makeSampler } from "../sampler/readings.js";
 
 /** The real source and sampler, one tick at a time. */
 export async function watch({ root = "/proc", usesKoffi = true, ...options }: any = {}) {
-  const warnings: Finding[] = [];
+  const warnings: Diagnosis[] = [];
   const source = new LinuxSource({
     root: examineProcRoot(root),
     systemCalls: usesKoffi ? loadSystemCalls() : null,
     argumentsMode: options.argumentsMode ?? "scrubbed",
     watchesSockets: true,
-    warn: (finding) => warnings.push(finding),
+    warn: (diagnosis) => warnings.push(diagnosis),
   });
   onTestFinished(() => source.close());
   const sampler = makeSampler({ ownCgroup: source.ownCgroup, maxApps: 1000, ...options }, (request) =>

@@ -1,5 +1,5 @@
 import { closeSync, open, read } from "node:fs";
-import type { Finding } from "../../model/finding.js";
+import type { Diagnosis } from "../../model/diagnosis.js";
 import { type ArgumentsMode, admitArguments, MAX_COMMAND_BYTES } from "../command-line.js";
 import { parsePidCmdline } from "../procfs/pid-cmdline.js";
 import type { CommandReading } from "../reading.js";
@@ -29,7 +29,7 @@ export class CommandReader {
 
   constructor(
     private readonly mode: ArgumentsMode,
-    private readonly warn: (finding: Finding) => void,
+    private readonly warn: (diagnosis: Diagnosis) => void,
   ) {}
 
   request(processId: number, directory: string, isBlocked: boolean): void {

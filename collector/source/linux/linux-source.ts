@@ -1,4 +1,4 @@
-import type { Finding } from "../../model/finding.js";
+import type { Diagnosis } from "../../model/diagnosis.js";
 import type { SystemCalls } from "../../os/system-calls.js";
 import type { ArgumentsMode } from "../command-line.js";
 import type { DetailRequest, ProcessDetail, Reading, Source } from "../reading.js";
@@ -15,7 +15,7 @@ import { ownDescriptorLimit, type ProcRoot } from "./proc-root.js";
 import type { Sweep } from "./process-entry.js";
 import { ProcessReader } from "./process-reader.js";
 import { ProcessTable } from "./process-table.js";
-import { deniedReadsFinding } from "./visibility.js";
+import { deniedReadsDiagnosis } from "./visibility.js";
 
 /** How long a sweep waits for the command lines of new processes, after all counters have been read. */
 const COMMAND_DEADLINE_MS = 40;
@@ -31,7 +31,7 @@ export interface LinuxSourceOptions {
   readonly argumentsMode: ArgumentsMode;
   readonly watchesSockets: boolean;
   /** May be called with the same topic again and again. */
-  readonly warn: (finding: Finding) => void;
+  readonly warn: (diagnosis: Diagnosis) => void;
 }
 
 /** Reads /proc in tiers: who ran, then those that ran, then details of those that get recorded. */
@@ -98,7 +98,7 @@ export class LinuxSource implements Source {
   takeDeniedReads(): number {
     const count = this.files.deniedReads;
     this.files.deniedReads = 0;
-    if (count > 0) this.options.warn(deniedReadsFinding());
+    if (count > 0) this.options.warn(deniedReadsDiagnosis());
     return count;
   }
 

@@ -1,5 +1,5 @@
 import { readFileSync, realpathSync } from "node:fs";
-import type { Finding } from "../../model/finding.js";
+import type { Diagnosis } from "../../model/diagnosis.js";
 import { attempt } from "../../os/optional-read.js";
 import type { SystemCalls } from "../../os/system-calls.js";
 import { parsePidStat } from "../procfs/pid-stat.js";
@@ -7,15 +7,15 @@ import { openCpuClock } from "./cpu-clock.js";
 import { classifyFailure, DENIED } from "./kernel-files.js";
 import { INITIAL_PID_NAMESPACE, listNumbers, type ProcRoot } from "./proc-root.js";
 
-const ok = (topic: string, message: string): Finding => ({ topic, level: "ok", message, remedy: null });
-const warning = (topic: string, message: string, remedy: string): Finding => ({
+const ok = (topic: string, message: string): Diagnosis => ({ topic, level: "ok", message, remedy: null });
+const warning = (topic: string, message: string, remedy: string): Diagnosis => ({
   topic,
   level: "warning",
   message,
   remedy,
 });
 
-export function deniedReadsFinding(which = "some processes"): Finding {
+export function deniedReadsDiagnosis(which = "some processes"): Diagnosis {
   return warning(
     "process details",
     `Disk I/O, sockets and wait channels of ${which} are closed to this user, and are stored as NULL. CPU and memory are complete.`,
@@ -36,7 +36,7 @@ function seesOnlyItself(root: ProcRoot, pids: readonly number[]): boolean {
 }
 
 /** Whether the proc root shows the processes that the operator expects it to. */
-export function examineProcesses(root: ProcRoot): Finding {
+export function examineProcesses(root: ProcRoot): Diagnosis {
   const pids = listNumbers(root.path);
   const mountPoint = attempt(() => realpathSync(root.path));
   const mount = root.mounts.findLast((candidate) => candidate.mountPoint === mountPoint);
@@ -58,7 +58,7 @@ export function examineProcesses(root: ProcRoot): Finding {
   return ok("processes", `${pids.length} processes are visible in ${root.path}.`);
 }
 
-export function examineDetails(root: ProcRoot): Finding {
+export function examineDetails(root: ProcRoot): Diagnosis {
   const pids = listNumbers(root.path);
   const closed = pids.filter((pid) => {
     try {
@@ -68,11 +68,11 @@ export function examineDetails(root: ProcRoot): Finding {
       return classifyFailure(error) === DENIED;
     }
   });
-  if (closed.length > 0) return deniedReadsFinding(`${closed.length} of ${pids.length} processes`);
+  if (closed.length > 0) return deniedReadsDiagnosis(`${closed.length} of ${pids.length} processes`);
   return ok("process details", "Disk I/O, descriptors and wait channels of all of them can be read.");
 }
 
-export function examineFastPath(root: ProcRoot, systemCalls: SystemCalls | null): Finding {
+export function examineFastPath(root: ProcRoot, systemCalls: SystemCalls | null): Diagnosis {
   if (systemCalls === null) {
     return warning(
       "fast path",

@@ -1,4 +1,4 @@
-import type { Finding } from "../../model/finding.js";
+import type { Diagnosis } from "../../model/diagnosis.js";
 import type { Queryable } from "../../postgres/database.js";
 import { ROLES } from "../../postgres/roles.js";
 
@@ -30,7 +30,7 @@ SELECT session_user AS name, array_remove(ARRAY[
 ], NULL) AS excess`;
 
 /** Whether the connected role can do more than a collector needs. */
-export async function checkRights(database: Queryable): Promise<Finding> {
+export async function checkRights(database: Queryable): Promise<Diagnosis> {
   const [{ name, excess } = { name: "", excess: [] }] = await database.query<{ name: string; excess: string[] }>(
     EXCESS_RIGHTS,
   );

@@ -1,5 +1,5 @@
 /** One line of `proctrail doctor`, or a warning at start-up. */
-export interface Finding {
+export interface Diagnosis {
   /** What was examined, such as `processes` or `TLS`. */
   readonly topic: string;
   readonly level: "ok" | "warning" | "error";
