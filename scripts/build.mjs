@@ -5,6 +5,15 @@ import { buildSync } from "esbuild";
 
 const ASSET = /\.(css|html)$/;
 const COMPILER = "node_modules/typescript/bin/tsc";
+const BUNDLES = {
+  // Node reads each module through an event emitter of a kind of its own. After a dozen of those, V8 gives up on
+  // specialising the constructor of all emitters, which slows a small server; so the probe is one file.
+  "dist/probe/node/index.js": "probes/node/index.ts",
+  // A running collector of the first release loads these paths only when it needs them, which may be after this package
+  // has been installed over its own. They import nothing of ours, since it would get its own, older modules.
+  "dist/store/embedded/launch.js": "collector/postgres/embedded/launch.ts",
+  "dist/store/connection/tls.js": "collector/postgres/connection/tls.ts",
+};
 
 if (!existsSync(COMPILER)) {
   console.error("The compiler is not installed. Run `make build` or `npm ci` first.");
@@ -18,14 +27,8 @@ for (const project of [".", "collector/report/page", "probes/node"]) {
   if (compiler.status !== 0) process.exit(compiler.status ?? 1);
 }
 cpSync("collector", "dist", { recursive: true, filter: (path) => ASSET.test(path) || statSync(path).isDirectory() });
-// Node reads each module through an event emitter of a kind of its own. After a dozen of those, V8 gives up on
-// specialising the constructor of all emitters, which slows a small server; so the probe is one file.
-buildSync({
-  entryPoints: ["probes/node/index.ts"],
-  outfile: "dist/probe/node/index.js",
-  bundle: true,
-  format: "esm",
-  platform: "node",
-});
+for (const [outfile, entry] of Object.entries(BUNDLES)) {
+  buildSync({ entryPoints: [entry], outfile, bundle: true, format: "esm", platform: "node" });
+}
 writeFileSync("dist/probe/node/index.d.ts", 'export * from "../types/probes/node/index.js";\n');
 chmodSync("dist/cli/main.js", 0o755);

@@ -8,9 +8,17 @@ import { type NumericUnit, roundSample } from "./units.js";
  * - `last`: the newest known value;
  * - `peak`: the highest value of the field named by `of`. Null in a tick that was never merged.
  */
-export type NumericField =
-  | { readonly unit: NumericUnit; readonly merge: "rate" | "level" | "sum" | "last"; readonly meaning: string }
-  | { readonly unit: NumericUnit; readonly merge: "peak"; readonly of: string; readonly meaning: string };
+export type NumericField = { readonly unit: NumericUnit; readonly meaning: string } & (
+  | { readonly merge: "rate" | "level" | "sum" | "last"; readonly estimate?: Estimate }
+  | { readonly merge: "peak"; readonly of: string }
+);
+
+/** For a field that nearly follows from others of its unit. Only its distance from this sum is stored, which is small. */
+export interface Estimate {
+  readonly constant?: number;
+  readonly plus?: readonly string[];
+  readonly minus: readonly string[];
+}
 
 export interface TextField {
   readonly unit: "text";
@@ -20,11 +28,20 @@ export interface TextField {
 
 export type Field = NumericField | TextField;
 
-/** One kind of sample: the public view that shows it, what tells its rows in a tick apart, and its fields. */
+/** One kind of sample. `make generate` writes its tables, views and functions from this. */
 export interface Series {
-  readonly view: string;
+  /** The public view that shows it: the series' name and `_samples`. */
+  readonly view: `${string}_samples`;
+  /** What tells its rows in a tick apart. */
   readonly keys: Readonly<Record<string, "id" | "text">>;
+  /** Rows are sent and stored by position, so a new field goes at the end, and a stored one never changes. */
   readonly fields: Readonly<Record<string, Field>>;
+  /** The length of its finer rollups, by default 300. The coarser ones are hourly. */
+  readonly fineRollupS?: 300 | 600 | 900 | 1200 | 1800;
+  /** Lets one process be read without the others, at the price of a larger index. */
+  readonly isIndexedByProcess?: boolean;
+  /** The SQL function that ranks its rows. Each ranking is by the sum of its fields, and the first is the default. */
+  readonly top?: { readonly name: string; readonly rankings: Readonly<Record<string, readonly string[]>> };
 }
 
 /** A row of a series. What could not be read is null, never zero. */
@@ -40,6 +57,10 @@ export const sum = (unit: NumericUnit, meaning: string): NumericField => ({ unit
 export const last = (unit: NumericUnit, meaning: string): NumericField => ({ unit, merge: "last", meaning });
 export const text = (meaning: string): TextField => ({ unit: "text", merge: "last", meaning });
 
+export function estimated(field: NumericField, estimate: Estimate): NumericField {
+  return Object.assign(field, { estimate });
+}
+
 export function peak(unit: NumericUnit, of: string): NumericField {
   return { unit, merge: "peak", of, meaning: `The highest ${columnName(of)} among the samples behind this row.` };
 }
@@ -47,6 +68,11 @@ export function peak(unit: NumericUnit, of: string): NumericField {
 /** The view column of a field or key: `readBytesPerS` is `read_bytes_per_s`. */
 export function columnName(field: string): string {
   return field.replace(/[A-Z]/g, (capital) => `_${capital.toLowerCase()}`);
+}
+
+/** The keys and then the fields of a series, in the order in which rows are sent and stored. */
+export function fieldNames({ keys, fields }: Series): string[] {
+  return [...Object.keys(keys), ...Object.keys(fields)];
 }
 
 /** Every field of a row as measured, undefined standing for null. */
@@ -76,7 +102,7 @@ export function rowRounder<S extends Series>(series: S): (values: Measured<S>) =
 export function rowBuilder<S extends Series>(
   series: S,
 ): (values: Partial<RowOf<S>> & Pick<RowOf<S>, keyof S["keys"]>) => RowOf<S> {
-  const names = [...Object.keys(series.keys), ...Object.keys(series.fields)];
+  const names = fieldNames(series);
   const round = rowRounder(series);
   // Copying one template gives every row the same hidden class.
   const template: Record<string, unknown> = JSON.parse(JSON.stringify(Object.fromEntries(names.map((n) => [n, null]))));

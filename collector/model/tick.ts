@@ -22,6 +22,9 @@ export const KEYED_SERIES = {
   beamProcessSamples: BEAM_PROCESS_SERIES,
 } as const satisfies Record<string, Series>;
 
+/** Every series, with the tick's property that holds it. */
+export const ALL_SERIES = Object.entries<Series>({ ...SINGLE_ROW_SERIES, ...KEYED_SERIES });
+
 export type KeyedRows = { -readonly [K in keyof typeof KEYED_SERIES]: RowOf<(typeof KEYED_SERIES)[K]>[] };
 
 /** Who a process is. Never changed in place: a new name, parent or end makes a new object. */

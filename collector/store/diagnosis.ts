@@ -7,8 +7,10 @@ import { trustsAuthority } from "../postgres/connection/tls.js";
 import type { Queryable } from "../postgres/database.js";
 import { ROLES } from "../postgres/roles.js";
 import { formatDuration } from "../text/format.js";
-import { requireSchema, SCHEMA_VERSION, schemaVersion } from "./migrate.js";
 import { checkRights } from "./roles/rights.js";
+import { mayMigrate } from "./roles/setup.js";
+import { diagnoseOlderSchema, readFittingColumns } from "./schema/stored-columns.js";
+import { readSchemaState, requireSchema, SCHEMA_VERSION } from "./schema/version.js";
 
 const MAX_SKEW_S = 2;
 const LOOPBACK = /^(localhost|127\.\d+\.\d+\.\d+|::1)$/;
@@ -50,16 +52,14 @@ export function examineTls(target: Target, { server, tlsProtocol }: Peer): Diagn
 
 async function examineSchema(database: Queryable): Promise<Diagnosis> {
   try {
-    await requireSchema(database);
-    return ok("schema", `Version ${SCHEMA_VERSION}, the current one`);
+    const { version } = await requireSchema(database);
+    if (version < SCHEMA_VERSION) return diagnoseOlderSchema(version, await readFittingColumns(database));
+    const age = version === SCHEMA_VERSION ? "the current one" : `which adds to this proctrail's ${SCHEMA_VERSION}`;
+    return ok("schema", `Version ${version}, ${age}`);
   } catch (error) {
     const diagnosis = diagnoseFailure("schema", error);
     if (!(error instanceof DatabaseError && error.kind === "schema")) return diagnosis;
-    const [row] = await database.query<{ may_migrate: boolean }>(
-      `SELECT coalesce((SELECT pg_has_role(nspowner, 'MEMBER') FROM pg_namespace WHERE nspname = 'proctrail'),
-         has_database_privilege(current_database(), 'CREATE')) AS may_migrate`,
-    );
-    const heals = row?.may_migrate && (await schemaVersion(database)) < SCHEMA_VERSION;
+    const heals = (await mayMigrate(database)) && (await readSchemaState(database)).version < SCHEMA_VERSION;
     return heals
       ? { ...diagnosis, level: "warning", remedy: "Run `proctrail migrate`, or let `run` do so." }
       : diagnosis;

@@ -1,77 +1,45 @@
-import { readdirSync, readFileSync } from "node:fs";
-import { join } from "node:path";
-import { fileURLToPath } from "node:url";
+import { readFileSync } from "node:fs";
+import { setTimeout as sleep } from "node:timers/promises";
+import type { Logger } from "../log/logger.js";
+import { errorCode, errorMessage, ProctrailError } from "../model/errors.js";
 import { DatabaseError } from "../postgres/connection/errors.js";
 import type { Queryable, Session } from "../postgres/database.js";
+import { becomeOwner, grantAccess, mayMigrate } from "./roles/setup.js";
+import { prepareDefinitions } from "./schema/definitions.js";
+import { checksumOf, type Migration, OWN_MIGRATIONS, readDefinitions } from "./schema/files.js";
+import {
+  describeBlockers,
+  lockOutUsers,
+  readLockHolders,
+  SLOW,
+  tryWithSchemaLock,
+  withSchemaLock,
+} from "./schema/locks.js";
+import {
+  LAST_BREAKING_VERSION,
+  readSchemaState,
+  recordChecksum,
+  recordMigration,
+  refuseTooNew,
+  requireSchema,
+  type SchemaState,
+} from "./schema/version.js";
 
-const MIGRATIONS_DIRECTORY = fileURLToPath(new URL("../../sql/migrations", import.meta.url));
 const MIN_SERVER_VERSION = 14;
-/** "proctrai" in ASCII. Advisory locks share one key space with every other user of the database. */
-const LOCK_KEY = "8102661160619172201";
-const SLOW = { deadlineMs: 3_600_000 };
+const DEFAULT_WAIT_MS = 20_000;
+/** Lets the readers that waited for one attempt finish before the next. */
+const RETRY_PAUSE_MS = 2000;
+/** Long enough for autovacuum to give way. */
+const MIN_MAINTENANCE_WAIT_MS = 3000;
+/** A lock timeout, a statement timeout and a deadlock. */
+const BLOCKED_CODES = ["55P03", "57014", "40P01"];
 
-export interface Migration {
-  readonly version: number;
-  readonly name: string;
-  readonly path: string;
-}
-
-export function listMigrations(directory = MIGRATIONS_DIRECTORY): Migration[] {
-  const files = readdirSync(directory).filter((file) => file.endsWith(".sql"));
-  return files.sort().map((file, index) => {
-    const version = index + 1;
-    if (Number(/^(\d{4})_\w+\.sql$/.exec(file)?.[1]) !== version) {
-      throw new Error(`Migration ${file} should be named ${String(version).padStart(4, "0")}_name.sql`);
-    }
-    return { version, name: file.slice(0, -".sql".length), path: join(directory, file) };
-  });
-}
-
-/** Listed once: an upgrade may replace the files under a running collector, which does not learn their schema by that. */
-const OWN_MIGRATIONS = listMigrations();
-
-export const SCHEMA_VERSION = OWN_MIGRATIONS.length;
-
-/** The number of the last migration that was applied; 0 where there is no schema. */
-export async function schemaVersion(database: Queryable): Promise<number> {
-  const tables = await database.query(
-    "SELECT FROM pg_catalog.pg_tables WHERE schemaname = 'proctrail' AND tablename = 'migrations'",
-  );
-  if (tables.length === 0) return 0;
-  const [row] = await database.query<{ version: number | null }>(
-    "SELECT max(version) AS version FROM proctrail.migrations",
-  );
-  return row?.version ?? 0;
-}
-
-function wrongVersion(found: number, wanted: number): DatabaseError {
-  if (found === 0) return new DatabaseError("schema", "The database has no proctrail schema yet");
-  const message = `The schema is at version ${found}, too ${found > wanted ? "new" : "old"} for this proctrail (${wanted})`;
-  return new DatabaseError("schema", message, found > wanted ? { remedy: "Upgrade proctrail on this host." } : {});
-}
-
-/** Rejects unless the schema is the one that this program was written for. */
-export async function requireSchema(database: Queryable, migrations = OWN_MIGRATIONS): Promise<void> {
-  const found = await schemaVersion(database);
-  if (found !== migrations.length) throw wrongVersion(found, migrations.length);
-}
-
-/** Runs `work` in a transaction, while no other process changes the schema or its roles. */
-export function withSchemaLock<Result>(
-  session: Session,
-  work: (locked: Queryable) => Promise<Result>,
-): Promise<Result> {
-  return session.transaction(async (transaction) => {
-    // A process that freezes while it holds the lock must not hold up the fleet.
-    await transaction.query(
-      `SET LOCAL statement_timeout = 0; SET LOCAL lock_timeout = 0;
-       SET LOCAL idle_in_transaction_session_timeout = '60s';
-       SELECT pg_advisory_xact_lock(${LOCK_KEY}); SET LOCAL lock_timeout = '20s'`,
-      undefined,
-      SLOW,
-    );
-    return work(transaction);
-  });
+export interface MigrateOptions {
+  /** The definitions are taken from beside the last of them. */
+  readonly migrations?: readonly Migration[];
+  /** For how long it is tried again while others hold locks. */
+  readonly waitMs?: number;
+  readonly onBlocked?: (reason: string) => void;
 }
 
 async function requireServerVersion(database: Queryable): Promise<void> {
@@ -84,44 +52,109 @@ async function requireServerVersion(database: Queryable): Promise<void> {
   }
 }
 
-async function applyNext(locked: Queryable, migrations: readonly Migration[]): Promise<Migration | undefined> {
-  const found = await schemaVersion(locked);
-  if (found > migrations.length) throw wrongVersion(found, migrations.length);
-  const migration = migrations[found];
-  if (!migration) return undefined;
-  const { becomeOwner, grantAccess } = await import("./roles/setup.js");
-  await becomeOwner(locked);
+function refuseOtherHistory({ names }: SchemaState, migrations: readonly Migration[]): void {
+  const other = names.find((name, index) => index < migrations.length && name !== migrations[index]?.name);
+  if (other === undefined) return;
+  throw new DatabaseError("schema", `The database has the migration ${other}, which this proctrail does not know`, {
+    remedy: "It was migrated by an unreleased version of proctrail. Use that version, or start with an empty database.",
+  });
+}
+
+function isBlocked(error: unknown): boolean {
+  return BLOCKED_CODES.includes(errorCode(error) ?? "");
+}
+
+async function naming(what: string, work: Promise<unknown>): Promise<void> {
   try {
-    await locked.query(readFileSync(migration.path, "utf8"), undefined, SLOW);
+    await work;
   } catch (error) {
-    if (!(error instanceof DatabaseError)) throw error;
+    if (!(error instanceof DatabaseError) || isBlocked(error)) throw error;
     const remedy = error.kind === "schema" || error.kind === "data" ? undefined : error.remedy;
-    throw new DatabaseError("other", `Migration ${migration.name} failed: ${error.message}`, { ...error, remedy });
+    throw new DatabaseError("other", `${what} failed: ${error.message}`, { ...error, remedy });
   }
-  await locked.query("INSERT INTO proctrail.migrations (version, name) VALUES ($1, $2)", [found + 1, migration.name]);
+}
+
+/** All in one transaction, since tables that have changed do not work with the old functions. */
+async function upgrade(locked: Queryable, migrations: readonly Migration[], waitMs: number): Promise<Migration[]> {
+  const state = await readSchemaState(locked);
+  refuseTooNew(state);
+  refuseOtherHistory(state, migrations);
+  const last = migrations.at(-1);
+  // The views and functions of a newer proctrail serve this one too, and must stay.
+  if (!last || state.version > last.version) return [];
+  const missing = migrations.slice(state.version);
+  // Up to the last breaking version, migrations made the views and functions themselves.
+  const definitions = last.version > LAST_BREAKING_VERSION ? readDefinitions(last) : null;
+  const checksum = definitions && (await checksumOf(definitions));
+  if (missing.length === 0 && checksum === state.checksum) return [];
+  const scripts = missing.map((migration) => ({ migration, sql: readFileSync(migration.path, "utf8") }));
+
+  await becomeOwner(locked);
+  const applyDefinitions = definitions && (await prepareDefinitions(locked, definitions, state.version));
+  if (state.version >= LAST_BREAKING_VERSION) await lockOutUsers(locked, Math.max(waitMs, MIN_MAINTENANCE_WAIT_MS));
+  for (const { migration, sql } of scripts) {
+    await naming(`Migration ${migration.name}`, locked.query(sql, undefined, SLOW));
+    await recordMigration(locked, migration);
+  }
+  if (applyDefinitions && checksum) {
+    await naming("Updating the views and functions", applyDefinitions());
+    await recordChecksum(locked, last, checksum);
+  }
   await grantAccess(locked);
-  return migration;
+  return missing;
 }
 
-/** Applies what is missing, each in its own transaction, and returns what this call applied. */
-export async function migrate(session: Session, migrations = OWN_MIGRATIONS): Promise<Migration[]> {
-  const applied: Migration[] = [];
-  if ((await schemaVersion(session)) === migrations.length) return applied;
+async function migrateUnder(
+  lock: typeof tryWithSchemaLock,
+  session: Session,
+  { migrations = OWN_MIGRATIONS, waitMs = DEFAULT_WAIT_MS, onBlocked }: MigrateOptions,
+): Promise<Migration[]> {
   await requireServerVersion(session);
+  const endMs = performance.now() + waitMs;
   for (;;) {
-    const migration = await withSchemaLock(session, (locked) => applyNext(locked, migrations));
-    if (!migration) return applied;
-    applied.push(migration);
+    const holders = await readLockHolders(session);
+    try {
+      return (await lock(session, (locked) => upgrade(locked, migrations, Math.ceil(endMs - performance.now())))) ?? [];
+    } catch (error) {
+      if (!isBlocked(error)) throw error;
+      const reason = describeBlockers(holders, await readLockHolders(session));
+      if (performance.now() + RETRY_PAUSE_MS >= endMs) {
+        throw new DatabaseError("busy", `The schema is in use, so nothing was changed: ${reason}`, {
+          code: errorCode(error),
+          remedy: "Let that finish, or end it with pg_terminate_backend(). Then run `proctrail migrate`.",
+        });
+      }
+      onBlocked?.(reason);
+      await sleep(RETRY_PAUSE_MS);
+    }
   }
 }
 
-/** As `migrate`, but a role that may not migrate learns what is wrong with the schema, not which right it lacks. */
-export async function migrateIfAllowed(session: Session, migrations = OWN_MIGRATIONS): Promise<Migration[]> {
+/** Brings tables, views and functions up to date, all or nothing, and gives the migrations that this call applied. */
+export function migrate(session: Session, options: MigrateOptions = {}): Promise<Migration[]> {
+  return migrateUnder(withSchemaLock, session, options);
+}
+
+/**
+ * For those who have other work to do. Rejects only if the schema cannot be used afterwards. Where it is merely older,
+ * this makes one short attempt, and a failure is a warning.
+ */
+export async function migrateIfAllowed(session: Session, logger: Logger): Promise<Migration[]> {
+  const state = await readSchemaState(session);
+  refuseTooNew(state);
+  if (state.version >= OWN_MIGRATIONS.length) return [];
+  const isUsable = state.version >= LAST_BREAKING_VERSION;
   try {
-    return await migrate(session, migrations);
+    if (await mayMigrate(session)) {
+      return await (isUsable ? migrateUnder(tryWithSchemaLock, session, { waitMs: 0 }) : migrate(session));
+    }
   } catch (error) {
-    if (!(error instanceof DatabaseError && error.kind === "denied")) throw error;
-    await requireSchema(session, migrations);
-    return [];
+    const kind = error instanceof DatabaseError ? error.kind : null;
+    if (kind === "unreachable" || kind === "timeout" || (!isUsable && kind !== "denied")) throw error;
+    const remedy = error instanceof ProctrailError ? error.remedy : undefined;
+    if (isUsable) logger.warn({ remedy }, `Going on with schema version ${state.version}. ${errorMessage(error)}`);
   }
+  // A role that may not migrate learns what is wrong with the schema, not which right it lacks.
+  await requireSchema(session);
+  return [];
 }

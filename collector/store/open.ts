@@ -5,8 +5,9 @@ import { type ConnectOptions, connect, type TargetSource } from "../postgres/con
 import { DatabaseError } from "../postgres/connection/errors.js";
 import { describeServer, parseTarget, type Target } from "../postgres/connection/target.js";
 import type { Database, Session } from "../postgres/database.js";
-import { migrate, migrateIfAllowed, requireSchema } from "./migrate.js";
+import { migrateIfAllowed } from "./migrate.js";
 import { checkRights } from "./roles/rights.js";
+import { requireSchema } from "./schema/version.js";
 
 /** The options that say which database to use. */
 export interface DatabaseConfig {
@@ -20,7 +21,7 @@ export interface DatabaseConfig {
 /** `role` and `create` concern the embedded server. */
 const PURPOSES = {
   record: { writes: true, role: "writer", create: true },
-  /** The collector's own maintenance, which has no more rights than its recording. */
+  /** The collector's own maintenance, which has no more rights than its recording. It also retries a migration. */
   upkeep: { writes: true, role: "writer", create: true },
   maintain: { writes: true, role: "admin", create: false },
   /** Settings may be made before the first recording. */
@@ -40,11 +41,12 @@ function embeddedSource(config: DatabaseConfig, logger: Logger, purpose: Purpose
   if (config.databasePasswordFile !== null) {
     throw new UsageError("--database-password-file is given without --database-url.", "Give both, or neither.");
   }
+  const prepareSchema = (admin: Session) => migrateIfAllowed(admin, logger);
   const options = {
     ...PURPOSES[purpose],
     dataDirectory: config.dataDir,
     port: config.embeddedPort ?? undefined,
-    prepareSchema: migrate,
+    prepareSchema,
   };
   let server: Promise<TargetSource> | undefined;
   return {
@@ -61,8 +63,12 @@ function refuseExcess({ level, message, remedy }: Diagnosis): void {
   throw new DatabaseError("denied", `${message}; --strict-privileges refuses it`, { remedy: remedy ?? undefined });
 }
 
-/** Checks each new connection, since after a failover or an upgrade the server or its schema may be another. */
-function recordingChecks(config: DatabaseConfig, logger: Logger): (session: Session) => Promise<void> {
+/** Checks each new connection of a collector, since after a failover or an upgrade the server or its schema may be another. */
+function collectorChecks(
+  config: DatabaseConfig,
+  logger: Logger,
+  warnsOfRights: boolean,
+): (session: Session) => Promise<void> {
   let lastWarning: string | undefined;
   const examineRights = async (session: Session) => {
     const diagnosis = await checkRights(session);
@@ -73,9 +79,9 @@ function recordingChecks(config: DatabaseConfig, logger: Logger): (session: Sess
   };
   return async (session) => {
     // The embedded server has migrated itself, and made its own writer.
-    if (config.databaseUrl === null) return requireSchema(session);
-    await examineRights(session);
-    for (const { name } of await migrateIfAllowed(session)) logger.info(`Applied migration ${name}`);
+    if (config.databaseUrl === null) return void (await requireSchema(session));
+    if (warnsOfRights || config.strictPrivileges) await examineRights(session);
+    for (const { name } of await migrateIfAllowed(session, logger)) logger.info(`Applied migration ${name}`);
   };
 }
 
@@ -93,19 +99,19 @@ export function openDatabase(
     config.databaseUrl === null
       ? embeddedSource(config, logger, purpose)
       : configuredTarget(config.databaseUrl, config, PURPOSES[purpose].writes);
-  const checkRecording = recordingChecks(config, logger);
+  const checkCollector = collectorChecks(config, logger, purpose === "record");
   let lastServer: string | undefined;
   return connect(source, {
     ...options,
     async onConnect(session, link) {
+      if (purpose === "record" || purpose === "upkeep") await checkCollector(session);
+      else if (purpose !== "migrate" && purpose !== "diagnose") await requireSchema(session);
       if (purpose === "record") {
-        await checkRecording(session);
         const server = describeServer(link.server);
         const kind = config.databaseUrl === null ? "the embedded Postgres" : "Postgres";
         if (server !== lastServer) logger.info(`Connected to ${kind} at ${server}`);
         lastServer = server;
-      } else if (purpose !== "migrate" && purpose !== "diagnose") await requireSchema(session);
-      if (purpose === "upkeep" && config.strictPrivileges) refuseExcess(await checkRights(session));
+      }
       await options.onConnect?.(session, link);
     },
   });

@@ -1,6 +1,7 @@
-import type { Series } from "../model/fields.js";
-import { KEYED_SERIES, type ProcessInfo, SINGLE_ROW_SERIES, type Tick } from "../model/tick.js";
+import { fieldNames } from "../model/fields.js";
+import { ALL_SERIES, type ProcessInfo, type Tick } from "../model/tick.js";
 import { PRECISIONS } from "../model/units.js";
+import type { ColumnCounts } from "./schema/stored-columns.js";
 
 // Stand-ins for a scale, for the values that are not sent as scaled whole numbers.
 const TEXT = -1;
@@ -20,14 +21,14 @@ interface Layout {
   readonly scales: readonly number[];
 }
 
-const LAYOUTS = Object.entries<Series>({ ...SINGLE_ROW_SERIES, ...KEYED_SERIES }).map(
-  ([property, { view, keys, fields }]): Layout => ({
+const LAYOUTS = ALL_SERIES.map(
+  ([property, series]): Layout => ({
     property: property as keyof Tick,
-    column: view,
-    names: [...Object.keys(keys), ...Object.keys(fields)],
+    column: series.view,
+    names: fieldNames(series),
     scales: [
-      ...Object.values(keys).map((kind) => (kind === "id" ? 1 : TEXT)),
-      ...Object.values(fields).map(({ unit }) => (unit === "text" ? TEXT : (PRECISIONS[unit].scale ?? MEASURE))),
+      ...Object.values(series.keys).map((kind) => (kind === "id" ? 1 : TEXT)),
+      ...Object.values(series.fields).map(({ unit }) => (unit === "text" ? TEXT : (PRECISIONS[unit].scale ?? MEASURE))),
     ],
   }),
 );
@@ -46,10 +47,10 @@ function encodeMeasure(value: number): string {
 }
 
 /** An array of rows as Postgres writes it: a fifth of the size of JSON with names, and parsed in one pass. */
-function encodeRows({ names, scales }: Layout, rows: readonly Record<string, unknown>[]): string {
-  const cells = new Array<string | number>(names.length);
+function encodeRows({ names, scales }: Layout, count: number, rows: readonly Record<string, unknown>[]): string {
+  const cells = new Array<string | number>(count);
   const literals = rows.map((row) => {
-    for (let index = 0; index < names.length; index++) {
+    for (let index = 0; index < count; index++) {
       const value = row[names[index] as string];
       const scale = scales[index] as number;
       if (value === null || value === undefined) cells[index] = "";
@@ -63,13 +64,14 @@ function encodeRows({ names, scales }: Layout, rows: readonly Record<string, unk
   return `{"(${literals.join(')","(')})"}`;
 }
 
-/** A tick in the shape of the SQL type `proctrail.tick_input`, describing only the given processes. */
-export function encodeTick(tick: Tick, processes: readonly ProcessInfo[]): object {
+/** A tick in the shape of the SQL type `proctrail.tick_input`, with only the given processes and columns. */
+export function encodeTick(tick: Tick, processes: readonly ProcessInfo[], columnCounts: ColumnCounts): object {
   const samples: Record<string, string> = {};
   for (const layout of LAYOUTS) {
     const value = tick[layout.property];
     const rows = (Array.isArray(value) ? value : [value]) as Record<string, unknown>[];
-    if (rows.length > 0) samples[layout.column] = encodeRows(layout, rows);
+    const count = columnCounts[layout.column] ?? 0;
+    if (rows.length > 0 && count > 0) samples[layout.column] = encodeRows(layout, count, rows);
   }
   return {
     host: tick.origin.host,
@@ -82,5 +84,6 @@ export function encodeTick(tick: Tick, processes: readonly ProcessInfo[]): objec
     processes: processes.length > 0 ? processes : null,
     events: tick.events.length > 0 ? tick.events : null,
     samples,
+    column_counts: columnCounts,
   };
 }

@@ -1,5 +1,6 @@
 import type { ProcessInfo, Tick } from "../model/tick.js";
 import type { Queryable } from "../postgres/database.js";
+import { OWN_COLUMN_COUNTS } from "./schema/stored-columns.js";
 import { encodeTick } from "./tick-encoding.js";
 
 export interface WriteResult {
@@ -37,6 +38,8 @@ function newsSince(earlier: Tick | undefined, tick: Tick): readonly ProcessInfo[
  * duplicates. It makes one call at a time.
  */
 export class TickWriter {
+  /** How many columns of each series are sent. An older schema takes fewer than there are. */
+  columnCounts = OWN_COLUMN_COUNTS;
   readonly #database: Queryable;
   readonly #id = crypto.randomUUID();
   #writeNumber = 0;
@@ -61,7 +64,9 @@ export class TickWriter {
   }
 
   #send(ticks: readonly Tick[], previous: Tick | undefined): Promise<HostResult[]> {
-    const encoded = ticks.map((tick, index) => encodeTick(tick, newsSince(ticks[index - 1] ?? previous, tick)));
+    const encoded = ticks.map((tick, index) =>
+      encodeTick(tick, newsSince(ticks[index - 1] ?? previous, tick), this.columnCounts),
+    );
     const values = [this.#id, ++this.#writeNumber, previous === undefined, JSON.stringify(encoded)];
     return this.#database.query<HostResult>(INGEST, values);
   }

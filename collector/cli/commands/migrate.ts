@@ -5,9 +5,11 @@ import { errorMessage, UsageError } from "../../model/errors.js";
 import { readPasswordFile } from "../../postgres/connection/password.js";
 import { setPassword } from "../../postgres/role-password.js";
 import { ROLES } from "../../postgres/roles.js";
-import { migrate, schemaVersion, withSchemaLock } from "../../store/migrate.js";
+import { migrate } from "../../store/migrate.js";
 import { openDatabase } from "../../store/open.js";
 import { becomeOwner, grantAccess, missingRoles } from "../../store/roles/setup.js";
+import { withSchemaLock } from "../../store/schema/locks.js";
+import { readSchemaState } from "../../store/schema/version.js";
 import { defineCommand } from "../command.js";
 import { print } from "../output/print.js";
 
@@ -44,13 +46,14 @@ export const command = defineCommand({
     }
     const database = openDatabase(config, logger, "migrate");
     try {
-      for (const { name } of await migrate(database)) await print(`Applied ${name}.`);
+      const onBlocked = (reason: string) => logger.info(`Waiting to migrate: ${reason}`);
+      for (const { name } of await migrate(database, { onBlocked })) await print(`Applied ${name}.`);
       // Also when there was nothing to apply: the roles may be new, or the grants lost in a restore.
       await withSchemaLock(database, async (locked) => {
         await becomeOwner(locked);
         await grantAccess(locked);
       });
-      await print(`The schema is at version ${await schemaVersion(database)}.`);
+      await print(`The schema is at version ${(await readSchemaState(database)).version}.`);
       for (const { role, password } of logins) {
         await withSchemaLock(database, (locked) => setPassword(locked, role, password));
         await print(`${ROLES[role]} can log in.`);

@@ -6,6 +6,17 @@ export const OTHER_APP = "other";
 export const APP_SERIES = {
   view: "app_samples",
   keys: { app: "text" },
+  top: {
+    name: "top_apps",
+    rankings: {
+      cpu: ["cpuCores"],
+      memory: ["memoryBytes"],
+      growth: ["growthBytesPerS"],
+      io: ["readBytesPerS", "writeBytesPerS"],
+      backlog: ["backlogBytes"],
+      fds: ["fdCount"],
+    },
+  },
   fields: {
     cpuCores: rate("cores", "CPU of all its processes, exited children included."),
     peakCpuCores: peak("cores", "cpuCores"),

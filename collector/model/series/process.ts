@@ -1,21 +1,40 @@
-import { last, level, peak, type RowOf, rate, type Series, text } from "../fields.js";
+import { estimated, last, level, peak, type RowOf, rate, type Series, text } from "../fields.js";
 
 export const PROCESS_SERIES = {
   view: "process_samples",
   keys: { processId: "id" },
+  fineRollupS: 600,
+  isIndexedByProcess: true,
+  top: {
+    name: "top_processes",
+    rankings: {
+      cpu: ["cpuCores", "childCpuCores"],
+      memory: ["rssBytes"],
+      growth: ["growthBytesPerS"],
+      io: ["readBytesPerS", "writeBytesPerS"],
+      backlog: ["backlogBytes"],
+      fds: ["fdCount"],
+    },
+  },
   fields: {
     state: text("The kernel's letter: R running, S asleep, D uninterruptible, Z zombie, T stopped, I idle."),
     waitChannel: text("The kernel function in which the main thread sleeps."),
     cpuCores: rate("cores", "CPU of all the process's threads."),
     peakCpuCores: peak("cores", "cpuCores"),
-    userCpuCores: rate("cores", "The part of cpu_cores spent in user code."),
+    userCpuCores: estimated(rate("cores", "The part of cpu_cores spent in user code."), {
+      plus: ["cpuCores"],
+      minus: ["systemCpuCores"],
+    }),
     systemCpuCores: rate("cores", "The part of cpu_cores spent in the kernel."),
     childCpuCores: rate("cores", "CPU of exited children that was not counted while they lived."),
     waitCpuCores: rate("cores", "Time spent ready to run but waiting for a CPU."),
     throttledShare: level("share", "Share of scheduling periods in which the process's cgroup was throttled."),
     rssBytes: level("bytes", "Resident memory."),
     peakRssBytes: peak("bytes", "rssBytes"),
-    anonBytes: level("bytes", "Resident anonymous memory: heap and stacks."),
+    anonBytes: estimated(level("bytes", "Resident anonymous memory: heap and stacks."), {
+      plus: ["rssBytes"],
+      minus: ["fileBytes", "sharedBytes"],
+    }),
     fileBytes: level("bytes", "Resident pages of mapped files."),
     sharedBytes: level("bytes", "Resident shared memory."),
     swapBytes: level("bytes", "Anonymous memory that is swapped out."),

@@ -4,6 +4,7 @@ import { level, peak, type RowOf, rate, type Series, text } from "../fields.js";
 export const RUNTIME_SERIES = {
   view: "runtime_samples",
   keys: { processId: "id", runtime: "text", metric: "text", label: "text" },
+  isIndexedByProcess: true,
   fields: {
     value: level("measure", "In the base unit that ends the metric's name."),
     peakValue: peak("measure", "value"),
@@ -13,6 +14,16 @@ export const RUNTIME_SERIES = {
 export const BEAM_PROCESS_SERIES = {
   view: "beam_process_samples",
   keys: { processId: "id", beamPid: "text" },
+  isIndexedByProcess: true,
+  top: {
+    name: "top_beam_processes",
+    rankings: {
+      cpu: ["reductionsPerS"],
+      memory: ["memoryBytes"],
+      growth: ["growthBytesPerS"],
+      backlog: ["messageQueueLen"],
+    },
+  },
   fields: {
     registeredName: text("The name under which the Erlang process is registered."),
     app: text("Its OTP application."),

@@ -30,10 +30,18 @@ const REMEDIES: Record<FailureKind, string> = {
   other: "See the server's log, and run `proctrail doctor`.",
 };
 
+const NAME_IS_TAKEN = "If that object is your own, rename it or move it out of the schema proctrail, and try again.";
+
 const REMEDIES_BY_CODE: Record<string, string> = {
+  "2BP01": "Drop or change what depends on it, and try again.",
   "3D000": "Create it (CREATE DATABASE), or correct its name in --database-url.",
   "42501":
     "Log in as proctrail_reader to read, and as proctrail_writer to record or maintain: neither may do the other's work. `proctrail migrate` restores lost grants.",
+  "42710": NAME_IS_TAKEN,
+  "42723": NAME_IS_TAKEN,
+  "42809": NAME_IS_TAKEN,
+  "42P07": NAME_IS_TAKEN,
+  "42P16": NAME_IS_TAKEN,
   "57P03": "Wait until Postgres has started or recovered.",
 };
 
@@ -50,6 +58,7 @@ const KINDS: Record<string, FailureKind> = {
   "3F000": "schema",
   "40": "busy",
   "42501": "denied",
+  "42703": "schema",
   "42883": "schema",
   "42P01": "schema",
   "53": "busy",
@@ -96,5 +105,7 @@ export function classify(error: unknown, sent: boolean): DatabaseError {
   const refusedByPooler = code === "08P01" && /authentication failed|no such user|SSL required/.test(message);
   const kind = refusedByPooler ? "denied" : (KINDS[code] ?? KINDS[code.slice(0, 2)] ?? "other");
   const remedy = REMEDIES_BY_CODE[code];
-  return new DatabaseError(kind, message, { code, remedy, inDoubt: sent && kind === "unreachable" });
+  // Only the detail names the objects in the way of a drop. That of other errors may quote data.
+  const dependents = code === "2BP01" && "detail" in error ? `: ${`${error.detail}`.replaceAll("\n", "; ")}` : "";
+  return new DatabaseError(kind, message + dependents, { code, remedy, inDoubt: sent && kind === "unreachable" });
 }

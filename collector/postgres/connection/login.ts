@@ -4,6 +4,7 @@ import { classify, DatabaseError } from "./errors.js";
 import { Link } from "./link.js";
 import { findPassword } from "./password.js";
 import { type LoginMethod, type Server, socketPath, type Target } from "./target.js";
+import { tlsOptions } from "./tls.js";
 
 const KEEPALIVE_MS = 30_000;
 const NO_TLS_MESSAGE = "The server does not support SSL connections";
@@ -104,15 +105,15 @@ function secureOnDemand(client: DriverClient, target: Target, server: Server, fa
   };
   const upgrade = connection.upgradeToSSL.bind(connection);
   connection.upgradeToSSL = (...parameters) => {
-    const secure = async () => {
-      connection.ssl = (await import("./tls.js")).tlsOptions(target, server);
-      if (connection.stream.destroyed) return;
+    try {
+      connection.ssl = tlsOptions(target, server);
       upgrade(...parameters);
       connection.stream.prependListener("error", (error: NodeJS.ErrnoException) => {
         fail(new DatabaseError("tls", `TLS failed: ${error.message.trim()}`, { code: error.code }));
       });
-    };
-    secure().catch(fail);
+    } catch (error) {
+      fail(error);
+    }
   };
 }
 

@@ -1,12 +1,18 @@
 import { existsSync, readFileSync } from "node:fs";
+import { createRequire } from "node:module";
 import { isIP } from "node:net";
 import { join } from "node:path";
-import { type ConnectionOptions, checkServerIdentity, createSecureContext, type PeerCertificate } from "node:tls";
+import type { ConnectionOptions, PeerCertificate } from "node:tls";
 import { errorCode, errorMessage } from "../../model/errors.js";
 import { DatabaseError } from "./errors.js";
 import type { Server, Target } from "./target.js";
 
 const SYSTEM_BUNDLES = ["/etc/ssl/certs/ca-certificates.crt", "/etc/pki/tls/certs/ca-bundle.crt", "/etc/ssl/cert.pem"];
+
+/** On first use, so that a plain connection does not pay for it in memory. */
+function loadTls(): typeof import("node:tls") {
+  return createRequire(import.meta.url)("node:tls");
+}
 
 /** Reads the named file, which must exist, or else libpq's default one, which need not. */
 function readTlsFile(target: Target, named: string | undefined, defaultName: string): Buffer | undefined {
@@ -29,7 +35,7 @@ function checkName(host: string, certificate: PeerCertificate): Error | undefine
   // Unlike Node, libpq accepts an address as the common name of a certificate that lists no address.
   const listsAddresses = certificate.subjectaltname?.includes("IP Address:");
   if (isIP(host) && !listsAddresses && certificate.subject?.CN === host) return undefined;
-  return checkServerIdentity(host, certificate);
+  return loadTls().checkServerIdentity(host, certificate);
 }
 
 export function trustsAuthority(target: Target): boolean {
@@ -53,7 +59,7 @@ export function tlsOptions(target: Target, server: Server): ConnectionOptions {
   const crl = verifies ? readTlsFile(target, crlFile, "root.crl") : undefined;
   try {
     return {
-      secureContext: createSecureContext({ ca, cert, key, crl, passphrase: keyPassword }),
+      secureContext: loadTls().createSecureContext({ ca, cert, key, crl, passphrase: keyPassword }),
       rejectUnauthorized: verifies,
       servername: isIP(server.host) ? undefined : server.host,
       checkServerIdentity: (_, certificate) =>

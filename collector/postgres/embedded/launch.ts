@@ -39,6 +39,8 @@ const SETTINGS = {
   max_logical_replication_workers: 0,
   autovacuum_max_workers: 1,
   jit: "off",
+  // An upgrade of the package replaces this library's file, and the running server must keep to its own version.
+  shared_preload_libraries: "plpgsql",
   wal_level: "minimal",
   max_wal_senders: 0,
   min_wal_size: "32MB",

@@ -2,6 +2,7 @@ import { connect } from "../connection/connect.js";
 import type { Link } from "../connection/link.js";
 import type { Target } from "../connection/target.js";
 import type { Session } from "../database.js";
+import { setPassword } from "../role-password.js";
 import { ROLES } from "../roles.js";
 import { EMBEDDED_DATABASE, type Passwords } from "./files.js";
 
@@ -28,7 +29,7 @@ export async function provision(
     await prepareSchema(database);
     for (const role of ["writer", "reader"] as const) {
       const lacking = await query("SELECT FROM pg_roles WHERE rolname = $1 AND NOT rolcanlogin", [ROLES[role]]);
-      if (lacking.length > 0) await (await import("../role-password.js")).setPassword(database, role, passwords[role]);
+      if (lacking.length > 0) await setPassword(database, role, passwords[role]);
     }
   } finally {
     await database.close();

@@ -19,6 +19,7 @@ import {
   embeddedFiles,
   readPasswords,
 } from "./files.js";
+import { launch } from "./launch.js";
 import { Lease } from "./lease.js";
 import { clusterName, livePid, readPostmaster } from "./postmaster.js";
 import { provision } from "./provision.js";
@@ -165,7 +166,7 @@ export class EmbeddedServer implements TargetSource {
       const unseen = await this.#join();
       if (unseen) return unseen.link.close();
       if (this.#lease) this.#logger.warn("The embedded Postgres has stopped; starting it again");
-      await (await import("./launch.js")).launch(this.#files, this.#options.port, this.#logger, this.#releasing.signal);
+      await launch(this.#files, this.#options.port, this.#logger, this.#releasing.signal);
     });
   }
 

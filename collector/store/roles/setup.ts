@@ -43,39 +43,57 @@ CREATE TABLE IF NOT EXISTS proctrail.migrations (
  * Grants follow from the catalog, so that no migration can forget one. The reader gets the views and the functions
  * that cannot write; the writer gets the SECURITY DEFINER functions that can. A leading `_` keeps a view, or a function
  * that writes, private. The reader needs even private helpers, since a view calls functions with its reader's rights.
+ *
+ * Users' own roles keep what they were granted. So does PUBLIC, as far as the reader may have it too. Objects that
+ * users have put into the schema are left alone.
  */
 const GRANT_ACCESS = `
 DO $$
 DECLARE
+  object record;
   role_name text;
-  statement text;
+  roles text[] := ARRAY(SELECT rolname FROM pg_roles WHERE rolname IN ('${ROLES.writer}', '${ROLES.reader}'));
 BEGIN
-  REVOKE ALL ON SCHEMA proctrail FROM PUBLIC;
-  REVOKE ALL ON ALL TABLES IN SCHEMA proctrail FROM PUBLIC;
-  REVOKE ALL ON ALL ROUTINES IN SCHEMA proctrail FROM PUBLIC;
-  FOREACH role_name IN ARRAY ARRAY['${ROLES.writer}', '${ROLES.reader}'] LOOP
-    CONTINUE WHEN to_regrole(role_name) IS NULL;
-    EXECUTE format(
-      'REVOKE ALL ON SCHEMA proctrail FROM %1$I;
-       REVOKE ALL ON ALL TABLES IN SCHEMA proctrail FROM %1$I;
-       REVOKE ALL ON ALL ROUTINES IN SCHEMA proctrail FROM %1$I;
-       GRANT USAGE ON SCHEMA proctrail TO %1$I;
-       GRANT SELECT ON proctrail.migrations TO %1$I', role_name);
-    FOR statement IN
-      SELECT format('GRANT SELECT ON %s TO %I', oid::regclass, role_name) FROM pg_class
-      WHERE relnamespace = 'proctrail'::regnamespace AND relkind = 'v' AND NOT starts_with(relname, '_')
-        AND role_name = '${ROLES.reader}'
-      UNION ALL
-      SELECT format('GRANT EXECUTE ON ROUTINE %s TO %I', oid::regprocedure, role_name) FROM pg_proc
-      WHERE pronamespace = 'proctrail'::regnamespace AND role_name = CASE
-        WHEN provolatile <> 'v' THEN '${ROLES.reader}'
-        WHEN prosecdef AND NOT starts_with(proname, '_') THEN '${ROLES.writer}'
-      END
-    LOOP
-      EXECUTE statement;
+  REVOKE CREATE ON SCHEMA proctrail FROM PUBLIC;
+  FOREACH role_name IN ARRAY roles LOOP
+    EXECUTE format('REVOKE ALL ON SCHEMA proctrail FROM %1$I; GRANT USAGE ON SCHEMA proctrail TO %1$I', role_name);
+  END LOOP;
+  FOR object IN
+    SELECT 'TABLE ' || oid::regclass AS name, 'SELECT' AS privilege, false AS is_open_by_default, CASE
+      WHEN relname = 'migrations' THEN ARRAY['${ROLES.writer}', '${ROLES.reader}']
+      WHEN relkind = 'v' AND NOT starts_with(relname, '_') THEN ARRAY['${ROLES.reader}']
+    END AS holders
+    FROM pg_class
+    WHERE relnamespace = 'proctrail'::regnamespace AND pg_get_userbyid(relowner) = current_user
+      -- Partitions are many, and hardly any has a grant.
+      AND relkind IN ('r', 'p', 'v') AND (NOT relispartition OR relacl IS NOT NULL)
+    UNION ALL
+    SELECT 'ROUTINE ' || oid::regprocedure, 'EXECUTE', proacl IS NULL, CASE
+      WHEN provolatile <> 'v' THEN ARRAY['${ROLES.reader}']
+      WHEN prosecdef AND NOT starts_with(proname, '_') THEN ARRAY['${ROLES.writer}']
+    END
+    FROM pg_proc WHERE pronamespace = 'proctrail'::regnamespace AND pg_get_userbyid(proowner) = current_user
+  LOOP
+    IF object.is_open_by_default OR object.holders IS DISTINCT FROM ARRAY['${ROLES.reader}'] THEN
+      EXECUTE format('REVOKE ALL ON %s FROM PUBLIC', object.name);
+    END IF;
+    FOREACH role_name IN ARRAY roles LOOP
+      EXECUTE format('REVOKE ALL ON %s FROM %I', object.name, role_name);
+      IF role_name = ANY (object.holders) THEN
+        EXECUTE format('GRANT %s ON %s TO %I', object.privilege, object.name, role_name);
+      END IF;
     END LOOP;
   END LOOP;
 END $$`;
+
+/** Whether the connected role can act as the schema's owner, or create the schema. */
+export async function mayMigrate(database: Queryable): Promise<boolean> {
+  const rows = await database.query(
+    `SELECT WHERE coalesce((SELECT pg_has_role(nspowner, 'MEMBER') FROM pg_namespace WHERE nspname = 'proctrail'),
+       has_database_privilege(current_database(), 'CREATE'))`,
+  );
+  return rows.length > 0;
+}
 
 /** Sets up whatever is missing of roles and schema, and acts as the schema's owner until the transaction ends. */
 export async function becomeOwner(transaction: Queryable): Promise<void> {

@@ -1,0 +1,157 @@
+-- Partitions and expiry. Only the server's clock and these settings decide what is dropped, never a caller.
+
+CREATE OR REPLACE FUNCTION proctrail.lock_maintenance() RETURNS void
+LANGUAGE plpgsql AS $$
+BEGIN
+  PERFORM FROM proctrail.maintenance_state FOR UPDATE SKIP LOCKED;
+  IF NOT FOUND THEN
+    RAISE object_in_use USING MESSAGE = 'maintenance is already running';
+  END IF;
+END
+$$;
+
+-- The first moment that is kept, for each tier. A day goes when all of it is older than the retention.
+CREATE OR REPLACE VIEW proctrail._tier_cutoffs AS
+SELECT tier, proctrail.bucket(now() - days * interval '24 hours', '24 hours') AS cutoff
+FROM proctrail.retention, LATERAL (VALUES ('raw', raw_days), ('rollup', rollup_days)) tiers(tier, days);
+
+CREATE OR REPLACE VIEW proctrail._partitions AS
+SELECT t.tier, t.parent, c.relname::text AS name,
+  to_date(right(c.relname, 8), 'YYYYMMDD')::timestamp AT TIME ZONE 'UTC' AS day
+FROM proctrail._partitioned_tables t
+JOIN pg_catalog.pg_inherits i ON i.inhparent = ('proctrail.' || t.parent)::regclass
+JOIN pg_catalog.pg_class c ON c.oid = i.inhrelid AND c.relname ~ '_\d{8}$';
+
+-- Makes what is missing of a UTC day's partitions, and tells whether anything was.
+CREATE OR REPLACE FUNCTION proctrail.create_partitions(day timestamptz) RETURNS boolean
+LANGUAGE plpgsql SET DateStyle = 'ISO' AS $$
+DECLARE
+  parent text;
+  name text;
+BEGIN
+  FOR parent, name IN
+    SELECT t.parent, n FROM proctrail._partitioned_tables t,
+      concat(t.parent, to_char(day AT TIME ZONE 'UTC', '_YYYYMMDD')) n
+    WHERE to_regclass('proctrail.' || n) IS NULL
+  LOOP
+    -- Unlike CREATE TABLE ... PARTITION OF, attaching does not wait for readers. A chunk is read once for each of
+    -- its ticks, so it stays in its page, but only up to half of it: a larger row would waste the rest.
+    EXECUTE format($sql$
+      CREATE TABLE proctrail.%1$I (LIKE proctrail.%2$I INCLUDING STORAGE) WITH (toast_tuple_target = 4072);
+      ALTER TABLE proctrail.%2$I ATTACH PARTITION proctrail.%1$I FOR VALUES FROM (%3$L) TO (%4$L)
+    $sql$, name, parent, day, day + interval '24 hours');
+  END LOOP;
+  RETURN FOUND;
+END
+$$;
+
+-- Makes today's and tomorrow's partitions. Those of earlier days are made when there is something to pack into them.
+CREATE OR REPLACE FUNCTION proctrail.prepare_partitions() RETURNS integer
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET lock_timeout = '2s' AS $$
+BEGIN
+  PERFORM proctrail.lock_maintenance();
+  RETURN proctrail.create_partitions(proctrail.bucket(now(), '24 hours'))::integer
+    + proctrail.create_partitions(proctrail.bucket(now() + interval '24 hours', '24 hours'))::integer;
+END
+$$;
+
+-- Drops the oldest expired day of one tier, and gives no row when there is none. A drop waits for the table's
+-- readers while new ones queue behind it, so it gives up quickly (lock_not_available) and is tried again later.
+CREATE OR REPLACE FUNCTION proctrail.drop_expired_day() RETURNS TABLE (tier text, day timestamptz)
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET lock_timeout = '200ms' AS $$
+DECLARE
+  names text;
+BEGIN
+  PERFORM proctrail.lock_maintenance();
+  -- Readers lock the ticks before the chunks; the same order avoids a deadlock.
+  SELECT p.tier, p.day, string_agg(format('proctrail.%I', p.name), ', ' ORDER BY p.parent <> 'packed_ticks')
+  INTO tier, day, names
+  FROM proctrail._partitions p JOIN proctrail._tier_cutoffs c ON c.tier = p.tier AND p.day < c.cutoff
+  GROUP BY p.tier, p.day ORDER BY p.tier, p.day LIMIT 1;
+  IF FOUND THEN
+    EXECUTE 'DROP TABLE ' || names;
+    UPDATE proctrail.maintenance_state SET raw_since = greatest(raw_since, day + interval '24 hours');
+    RETURN NEXT;
+  END IF;
+END
+$$;
+
+-- Deletes what is not partitioned for the next few hosts after `after_host_id`, and gives the last of them, or NULL
+-- at the end. Processes, events and hosts last as long as the rollups that refer to them.
+CREATE OR REPLACE FUNCTION proctrail.expire_rows(after_host_id integer, OUT last_host_id integer, OUT deleted_rows bigint)
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET lock_timeout = '2s' SET jit = off AS $$
+DECLARE
+  raw_cutoff timestamptz := (SELECT cutoff FROM proctrail._tier_cutoffs WHERE tier = 'raw');
+  cutoff timestamptz := (SELECT cutoff FROM proctrail._tier_cutoffs WHERE tier = 'rollup');
+  horizon timestamptz := now() + interval '24 hours';
+  h proctrail.host_records;
+  deleted bigint;
+BEGIN
+  PERFORM proctrail.lock_maintenance();
+  deleted_rows := 0;
+  FOR h IN SELECT * FROM proctrail.host_records WHERE host_id > after_host_id ORDER BY host_id LIMIT 20 LOOP
+    last_host_id := h.host_id;
+    -- What a clock far ahead has stamped would never come due, so it ages from its arrival.
+    WITH ticks AS (
+      DELETE FROM proctrail.hot_ticks
+      WHERE host_id = h.host_id AND (ts < cutoff OR (ts > horizon AND received_at < raw_cutoff)) RETURNING 1
+    ), events AS (
+      DELETE FROM proctrail.event_records
+      WHERE host_id = h.host_id AND (ts < cutoff OR (ts > horizon AND received_at < cutoff)) RETURNING 1
+    )
+    SELECT deleted_rows + (SELECT count(*) FROM ticks) + (SELECT count(*) FROM events) INTO deleted_rows;
+
+    -- The rest changes only when the cutoff does, or a late tick has just expired.
+    CONTINUE WHEN h.first_seen_at >= cutoff AND h.last_seen_at <= horizon;
+    PERFORM FROM proctrail.host_records WHERE host_id = h.host_id FOR UPDATE;
+    DELETE FROM proctrail.process_records p
+    WHERE p.host_id = h.host_id
+      AND (p.last_seen_at < cutoff OR (p.first_seen_at > horizon AND (p.latest).capped_ts < cutoff))
+      AND p.process_id <> ALL (ARRAY(SELECT DISTINCT process_id FROM proctrail._process_hot_rows WHERE host_id = h.host_id));
+    GET DIAGNOSTICS deleted = ROW_COUNT;
+    deleted_rows := deleted_rows + deleted;
+    -- A check that still runs is stored again twice a day.
+    DELETE FROM proctrail.check_records c WHERE c.host_id = h.host_id AND (c.latest).capped_ts < cutoff;
+    -- Forgetting the write number makes the writer describe its processes afresh.
+    UPDATE proctrail.host_records SET first_seen_at = greatest(first_seen_at, cutoff), write_number = NULL
+    WHERE host_id = h.host_id;
+
+    DELETE FROM proctrail.host_records r
+    WHERE r.host_id = h.host_id AND r.packed_until < cutoff
+      AND NOT EXISTS (SELECT FROM proctrail.hot_ticks WHERE host_id = h.host_id)
+      AND NOT EXISTS (SELECT FROM proctrail.event_records WHERE host_id = h.host_id);
+    IF FOUND THEN
+      DELETE FROM proctrail.process_records WHERE host_id = h.host_id;
+      DELETE FROM proctrail.check_records WHERE host_id = h.host_id;
+      deleted_rows := deleted_rows + 1;
+    END IF;
+  END LOOP;
+END
+$$;
+
+-- For the owner alone. Tells whether there was such a host.
+CREATE OR REPLACE FUNCTION proctrail.remove_host(host_name text) RETURNS boolean
+LANGUAGE plpgsql AS $$
+DECLARE
+  host_key integer;
+  name text;
+BEGIN
+  PERFORM FROM proctrail.maintenance_state FOR UPDATE;
+  DELETE FROM proctrail.host_records WHERE host = host_name RETURNING host_id INTO host_key;
+  IF NOT FOUND THEN
+    RETURN false;
+  END IF;
+  FOR name IN
+    SELECT parent FROM proctrail._partitioned_tables
+    UNION ALL VALUES ('hot_ticks'), ('process_records'), ('event_records'), ('check_records')
+  LOOP
+    EXECUTE format('DELETE FROM proctrail.%I WHERE host_id = $1', name) USING host_key;
+  END LOOP;
+  RETURN true;
+END
+$$;
+
+CREATE OR REPLACE FUNCTION proctrail.retention_days(OUT raw_days integer, OUT rollup_days integer)
+LANGUAGE sql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+  SELECT r.raw_days, r.rollup_days FROM proctrail.retention r
+$$;
