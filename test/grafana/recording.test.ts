@@ -97,7 +97,7 @@ describe.runIf(process.platform === "linux")("on a real recording (needs Linux)"
     expect(median(errors)).toBeLessThan(0.012);
   });
 
-  test("the leak, the storm, the disk writer and the backlog have their rates", async () => {
+  test("the leak, the storm, the disk writer and the backlog have their rates", async ({ skip }) => {
     const expectNear = (value: number, wanted: number) => expect(Math.abs(value / wanted - 1)).toBeLessThan(0.2);
     const memory = (await historyOf("demo-leak")).points("Memory", "Anonymous");
     const slopes = memory
@@ -113,7 +113,8 @@ describe.runIf(process.platform === "linux")("on a real recording (needs Linux)"
 
     // The kernel counts no writes to a temporary directory that lives in memory.
     const written = mean((await historyOf("demo-disk")).points("Disk", "Written"));
-    if (statfsSync(tmpdir()).type !== TMPFS_MAGIC) expectNear(written, shapes.DISK_BYTES_PER_S);
+    skip(statfsSync(tmpdir()).type === TMPFS_MAGIC, "TMPDIR is a tmpfs, so the disk writer's rate was not checked");
+    expectNear(written, shapes.DISK_BYTES_PER_S);
   });
 
   test("each process of the demo is an application", async () => {

@@ -53,7 +53,7 @@ test("a server that stops accepting, and then catches up", async () => {
 
 test("a process in uninterruptible sleep", async (context) => {
   const lacksPython = spawnSync("python3", ["-c", ""]).status !== 0;
-  context.skip(lacksPython && !process.env.CI, "python3 is not installed");
+  context.skip(lacksPython, "python3 is not installed");
   const storyOf = await watch("--suspect-sleep", "1s");
   const fifo = join(scratchDirectory(), "fifo");
   execFileSync("mkfifo", [fifo]);

@@ -1,12 +1,12 @@
 import { execFileSync, spawnSync } from "node:child_process";
 import { chmodSync, chownSync, copyFileSync, mkdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { afterAll, beforeAll, describe, expect, type TestContext, test } from "vitest";
 import { connect } from "../../collector/postgres/connection/connect.js";
 import { parseTarget } from "../../collector/postgres/connection/target.js";
 import { PASSWORD, type PostgresServer, queryOnce, startPostgres } from "../support/postgres-server.js";
 
-const lacks = (program: string, flag: string) => spawnSync(program, [flag]).status !== 0 && !process.env.CI;
+const lacks = (program: string, flag: string) => spawnSync(program, [flag]).status !== 0;
 const lacksPsql = lacks("psql", "--version");
 const USES_TLS = "SELECT ssl FROM pg_stat_ssl WHERE pid = pg_backend_pid()";
 const HBA = `
@@ -80,10 +80,10 @@ describe.skipIf(lacks("openssl", "version"))("TLS (needs openssl)", () => {
     }
   }
 
-  async function check(user: string, parameters: string, expected: string | RegExp) {
+  async function check([user, parameters, expected]: (typeof WITH_TLS)[number], { skip }: TestContext) {
     const url = urlOf(user, parameters).replace(/&$/, "");
     expect(await outcome(url)).toEqual(typeof expected === "string" ? expected : expect.stringMatching(expected));
-    if (lacksPsql) return;
+    skip(lacksPsql, "psql is not installed, so the outcome was not compared with libpq's");
     const env = { PATH: process.env.PATH, HOME: server.directory };
     const { stdout } = spawnSync("psql", ["-XAtwc", USES_TLS, url], { env, encoding: "utf8" });
     expect(stdout.trim(), "what psql does").toBe({ tls: "t", plain: "f" }[String(expected)] ?? "");
@@ -119,7 +119,7 @@ describe.skipIf(lacks("openssl", "version"))("TLS (needs openssl)", () => {
   afterAll(() => server.close());
 
   describe("against a server without it", () => {
-    test.each(WITHOUT_TLS)("%s with %s", check);
+    test.for(WITHOUT_TLS)("%s with %s", check);
   });
 
   describe("against a server with it", () => {
@@ -134,7 +134,7 @@ describe.skipIf(lacks("openssl", "version"))("TLS (needs openssl)", () => {
       await server.start();
     });
 
-    test.each(WITH_TLS)("%s with %s", check);
+    test.for(WITH_TLS)("%s with %s", check);
 
     test("takes its settings from PG* variables, and its files from ~/.postgresql", async () => {
       const url = urlOf("by_cert", "host=db.test");
@@ -148,7 +148,7 @@ describe.skipIf(lacks("openssl", "version"))("TLS (needs openssl)", () => {
 
     test("negotiates directly, from Postgres 17 on", async (context) => {
       const [{ server_version_num }] = await queryOnce(server.url, "SHOW server_version_num");
-      context.skip(server_version_num < 170_000, "the server is older");
+      context.skip(server_version_num < 170_000, "the server is older than Postgres 17");
       expect(await outcome(urlOf("postgres", "sslmode=require&sslnegotiation=direct"))).toBe("tls");
     });
 

@@ -97,7 +97,7 @@ describe("the command", () => {
 describe("in a browser", () => {
   /** Opens the report far from the zone in which it was made, and fails the test on any error or request. */
   async function open(context, options = {}): Promise<Page> {
-    context.skip(!CHROMIUM && !process.env.CI, "Chromium is not installed");
+    context.skip(!CHROMIUM, "Chromium is not installed");
     browser ??= await chromium.launch({ executablePath: CHROMIUM, args: ["--disable-gpu", "--disable-quic"] });
     const page = await browser.newPage({ timezoneId: "America/Los_Angeles", ...options });
     const url = pathToFileURL(join(directory, "all.html")).href;

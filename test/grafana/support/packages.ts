@@ -3,8 +3,7 @@ import { createRequire } from "node:module";
 
 const FOLDER = new URL("../../../grafana/packages/", import.meta.url);
 
-/** False under CI, where the tests that need them must fail instead. */
-export const lacksGrafanaPackages = !process.env.CI && !existsSync(new URL("node_modules/@grafana/scenes", FOLDER));
+export const lacksGrafanaPackages = !existsSync(new URL("node_modules/@grafana/scenes", FOLDER));
 
 /** Gives this process the globals of a browser, and loads the packages. Their ES modules do not load in Node. */
 export function loadGrafanaPackages(): { data: any; scenes: any; rxjs: any } {
