@@ -11,6 +11,8 @@ export interface CliOptions {
   cwd?: string;
   /** A command that runs the binary, such as `["unshare", "--pid", "--fork"]`. */
   wrapper?: string[];
+  /** The Node.js executable, if not the one that runs the tests. */
+  node?: string;
 }
 
 interface CliResult {
@@ -34,10 +36,13 @@ export interface RunningCli {
 }
 
 /** Starts the built binary. */
-export function startCli(args: string[], { env, cwd, wrapper = [] }: CliOptions = {}): RunningCli {
+export function startCli(
+  args: string[],
+  { env, cwd, wrapper = [], node = process.execPath }: CliOptions = {},
+): RunningCli {
   if (!existsSync(BINARY)) throw new Error("dist/ is missing: run `npm run build` first");
   const inherited = Object.entries(process.env).filter(([name]) => !name.startsWith("PROCTRAIL_"));
-  const [program, ...rest] = [...wrapper, process.execPath, BINARY, ...args];
+  const [program, ...rest] = [...wrapper, node, BINARY, ...args];
   const child = spawn(program!, rest, {
     cwd,
     env: { ...Object.fromEntries(inherited), ...env },
