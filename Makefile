@@ -1,16 +1,28 @@
 # ARGS passes options on: `make start ARGS="--interval 1s"`, `make bench ARGS="--shapes idle-1000"`.
 
-.PHONY: start test bench dev-start dev-stop build
+.PHONY: start check test generate bench dev-start dev-stop build
 # Or else a build that fails halfway would count as done.
 .DELETE_ON_ERROR:
 
 start: build
 	@exec ./proctrail run $(ARGS)
 
+# The quick loop: no test that needs a server or waits for long. test/support/quick-tests.ts has the rule.
+check: build
+	npm run lint
+	npm run typecheck
+	npm test -- --project quick
+
 test: build
 	npm run lint
 	npm run typecheck
 	npm test
+
+generate: node_modules/.package-lock.json
+	npx tsx scripts/generate-sql.ts
+	npx tsx scripts/schema-files.ts
+	npx tsx scripts/option-tables.ts
+	npx tsx grafana/generate.ts
 
 bench: build
 	npx tsx bench/daemon.ts $(ARGS)

@@ -1,3 +1,4 @@
+// Slow: it waits for checks that hang or spin to reach their time limits.
 import { existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";

@@ -1,3 +1,4 @@
+// Slow: it starts the built binary dozens of times.
 import { existsSync, readFileSync } from "node:fs";
 import fc from "fast-check";
 import stringWidth from "string-width";

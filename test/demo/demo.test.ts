@@ -1,3 +1,4 @@
+// Slow: it waits for the demo's real processes to start and end.
 import { existsSync, readFileSync } from "node:fs";
 import { afterEach, describe, expect, test, vi } from "vitest";
 import { DEMO_SHAPES } from "../../collector/demo/shapes.js";

@@ -1,3 +1,4 @@
+// Slow: the built binary starts its embedded Postgres.
 // The embedded server from awkward installs: in a private home, without install scripts, without the package.
 import { execFileSync, spawnSync } from "node:child_process";
 import * as fs from "node:fs";

@@ -1,3 +1,4 @@
+// Slow: it builds projects with rebar3 and Mix.
 import { execFileSync } from "node:child_process";
 import { cpSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";

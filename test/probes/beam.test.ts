@@ -1,3 +1,4 @@
+// Slow: it compiles the probe, and waits for real Erlang nodes.
 import { mkdtempSync, rmSync } from "node:fs";
 import { createServer, type Socket } from "node:net";
 import { tmpdir } from "node:os";

@@ -1,3 +1,4 @@
+// Slow: it waits for real Node.js programs to report.
 import { cpSync, readFileSync, writeFileSync } from "node:fs";
 import { createServer, type Socket } from "node:net";
 import { join } from "node:path";

@@ -1,3 +1,4 @@
+// Slow: it waits for real processes to use CPU, memory and sockets.
 import { readdirSync, readFileSync, readlinkSync } from "node:fs";
 import { userInfo } from "node:os";
 import { describe, expect, test } from "vitest";

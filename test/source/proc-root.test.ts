@@ -1,3 +1,4 @@
+// Slow: it waits for reads that hang to reach their time limit.
 import { execFileSync } from "node:child_process";
 import { closeSync, constants, openSync, rmSync, writeSync } from "node:fs";
 import { readFile } from "node:fs/promises";
