@@ -33,6 +33,9 @@ const RETRY_PAUSE_MS = 2000;
 const MIN_MAINTENANCE_WAIT_MS = 3000;
 /** A lock timeout, a statement timeout and a deadlock. */
 const BLOCKED_CODES = ["55P03", "57014", "40P01"];
+const HAS_DEPENDENTS = "2BP01";
+/** What Postgres says of an object that has another owner, exists already, or is of another kind or shape. */
+const NAME_TAKEN_CODES = ["42501", "42710", "42723", "42809", "42P07", "42P16"];
 
 export interface MigrateOptions {
   /** The definitions are taken from beside the last of them. */
@@ -64,13 +67,22 @@ function isBlocked(error: unknown): boolean {
   return BLOCKED_CODES.includes(errorCode(error) ?? "");
 }
 
-async function naming(what: string, work: Promise<unknown>): Promise<void> {
+function remedyFor({ code = "", kind, remedy }: DatabaseError): string | undefined {
+  if (code === HAS_DEPENDENTS) {
+    return "Nothing was changed. Drop the object that depends on it, or base that on the public views, and migrate again.";
+  }
+  if (NAME_TAKEN_CODES.includes(code)) {
+    return "Nothing was changed. If that object is yours, rename it; if it is proctrail's, give it back to the schema's owner.";
+  }
+  return kind === "schema" || kind === "data" ? undefined : remedy;
+}
+
+async function runStep(what: string, work: Promise<unknown>): Promise<void> {
   try {
     await work;
   } catch (error) {
     if (!(error instanceof DatabaseError) || isBlocked(error)) throw error;
-    const remedy = error.kind === "schema" || error.kind === "data" ? undefined : error.remedy;
-    throw new DatabaseError("other", `${what} failed: ${error.message}`, { ...error, remedy });
+    throw new DatabaseError("other", `${what} failed: ${error.message}`, { ...error, remedy: remedyFor(error) });
   }
 }
 
@@ -93,11 +105,11 @@ async function upgrade(locked: Queryable, migrations: readonly Migration[], wait
   const applyDefinitions = definitions && (await prepareDefinitions(locked, definitions, state.version));
   if (state.version >= LAST_BREAKING_VERSION) await lockOutUsers(locked, Math.max(waitMs, MIN_MAINTENANCE_WAIT_MS));
   for (const { migration, sql } of scripts) {
-    await naming(`Migration ${migration.name}`, locked.query(sql, undefined, SLOW));
+    await runStep(`Migration ${migration.name}`, locked.query(sql, undefined, SLOW));
     await recordMigration(locked, migration);
   }
   if (applyDefinitions && checksum) {
-    await naming("Updating the views and functions", applyDefinitions());
+    await runStep("Updating the views and functions", applyDefinitions());
     await recordChecksum(locked, last, checksum);
   }
   await grantAccess(locked);

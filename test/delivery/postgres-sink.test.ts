@@ -36,13 +36,13 @@ test("a tick that Postgres refuses is set aside, and the rest of its batch is st
   expect(channel.account.withEvents(makeTick()).events).toMatchObject([{ detail: { action: "rejected", ticks: 1 } }]);
 });
 
-test("ticks that no longer fit after a migration under an open connection wait, and are not set aside", async () => {
+test("ticks that no longer fit after a breaking migration under an open connection wait, and are not set aside", async () => {
   const { db, writerUrl } = await testDatabase();
   const postgres = new PostgresSink(connect(writerUrl), recordingLogger().logger);
   onTestFinished(() => postgres.close());
   await postgres.write([makeTick({ sequence: 1 })]);
   await db.query(`ALTER TYPE proctrail.host_row ADD ATTRIBUTE later_metric bigint;
-    INSERT INTO proctrail.migrations SELECT max(version) + 1, 'later' FROM proctrail.migrations`);
+    INSERT INTO proctrail.migrations (version, name) VALUES (9999, 'later')`);
   const failure = await postgres.write([makeTick({ sequence: 2 })]).catch((error) => error);
   expect(failure).toBeInstanceOf(NotDeliveredError);
   expect(failure.message).toContain("too new");

@@ -51,12 +51,13 @@ export function stage({ onTestFinished }: TestContext) {
       return { ...database, link, linkedUrl: changeUrl(database.writerUrl, { port: link.port }) };
     },
 
-    collector(url: string, args: string[] = [], options?: CliOptions) {
+    /** Without a URL it uses the embedded server. */
+    collector(url: string | null, args: string[] = [], options?: CliOptions) {
       const defaults = { PROCTRAIL_INTERVAL: "250ms", PROCTRAIL_DATA_DIR: dataDir, PGCONNECT_TIMEOUT: "5" };
       const light = ["--top", "2", "--cpu-budget", "off", "--no-sockets"];
-      const cli = startCollector(["--database-url", url, "--sink", witness, ...light, ...args], {
+      const cli = startCollector([...(url ? ["--database-url", url] : []), "--sink", witness, ...light, ...args], {
         ...options,
-        env: defaults,
+        env: { ...defaults, ...options?.env },
       });
       onTestFinished(async () => void (await cli.stop("SIGKILL")));
       const taken = (): Taken[] => cli.logs().flatMap((line) => line.taken ?? []);
@@ -84,11 +85,13 @@ export function stage({ onTestFinished }: TestContext) {
   };
 }
 
-export function storedTicks(url: string): Promise<Taken[]> {
+/** Of one host, or of all. */
+export function storedTicks(url: string, host: string | null = null): Promise<Taken[]> {
   return queryOnce(
     url,
     `SELECT round(extract(epoch FROM ts) * 1000) AS "tsMs", round(interval_s * 1000) AS "intervalMs"
-     FROM proctrail.host_samples ORDER BY ts`,
+     FROM proctrail.host_samples WHERE host = coalesce($1, host) ORDER BY ts`,
+    [host],
   );
 }
 

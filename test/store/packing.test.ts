@@ -2,13 +2,13 @@ import fc from "fast-check";
 import { expect, test } from "vitest";
 import type { Field, Series } from "../../collector/model/fields.js";
 import type { Tick } from "../../collector/model/tick.js";
+import { ALL_SERIES } from "../../collector/model/tick.js";
 import { roundAverage, roundSample } from "../../collector/model/units.js";
 import { runMaintenance } from "../../collector/store/maintenance.js";
 import { waitUntil } from "../support/postgres-server.js";
 import { loadRecording } from "../support/recording.js";
 import { hostSample, processSample } from "../support/ticks.js";
 import {
-  ALL_SERIES,
   BASE_MS,
   connectForTest,
   expectedSamples,

@@ -1,11 +1,12 @@
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { ALL_SERIES } from "../../collector/model/tick.js";
 import { connect } from "../../collector/postgres/connection/connect.js";
 import type { Database } from "../../collector/postgres/database.js";
 import { runMaintenance } from "../../collector/store/maintenance.js";
 import { TickWriter } from "../../collector/store/tick-writer.js";
 import { createTestDatabase, type TestDatabase } from "../support/postgres.js";
 import { appSample, beamProcessSample, hostSample, processInfo, processSample } from "../support/ticks.js";
-import { ALL_SERIES, BASE_MS, DAY_MS, HOUR_MS, MINUTE_MS, openStore, tickAt } from "./store-fixture.js";
+import { BASE_MS, DAY_MS, HOUR_MS, MINUTE_MS, openStore, tickAt } from "./store-fixture.js";
 
 const at = (ms: number) => new Date(BASE_MS + ms);
 const SPIKE = 400;

@@ -1,7 +1,6 @@
 import { onTestFinished } from "vitest";
-import type { Series } from "../../collector/model/fields.js";
 import { columnName } from "../../collector/model/fields.js";
-import { KEYED_SERIES, SINGLE_ROW_SERIES, type Tick } from "../../collector/model/tick.js";
+import { ALL_SERIES, type Tick } from "../../collector/model/tick.js";
 import { connect } from "../../collector/postgres/connection/connect.js";
 import type { Queryable } from "../../collector/postgres/database.js";
 import { runMaintenance } from "../../collector/store/maintenance.js";
@@ -14,7 +13,6 @@ export const HOUR_MS = 3_600_000;
 export const DAY_MS = 86_400_000;
 /** The start of yesterday in UTC: long closed, and far from expiry. */
 export const BASE_MS = (Math.floor(Date.now() / DAY_MS) - 1) * DAY_MS;
-export const ALL_SERIES = Object.entries<Series>({ ...SINGLE_ROW_SERIES, ...KEYED_SERIES });
 
 const runId = (run: number) => `00000000-0000-4000-8000-${`${run}`.padStart(12, "0")}`;
 

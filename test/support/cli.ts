@@ -13,6 +13,8 @@ export interface CliOptions {
   wrapper?: string[];
   /** The Node.js executable, if not the one that runs the tests. */
   node?: string;
+  /** The entry point of another build of proctrail. */
+  binary?: string;
 }
 
 interface CliResult {
@@ -38,11 +40,11 @@ export interface RunningCli {
 /** Starts the built binary. */
 export function startCli(
   args: string[],
-  { env, cwd, wrapper = [], node = process.execPath }: CliOptions = {},
+  { env, cwd, wrapper = [], node = process.execPath, binary = BINARY }: CliOptions = {},
 ): RunningCli {
   if (!existsSync(BINARY)) throw new Error("dist/ is missing: run `npm run build` first");
   const inherited = Object.entries(process.env).filter(([name]) => !name.startsWith("PROCTRAIL_"));
-  const [program, ...rest] = [...wrapper, node, BINARY, ...args];
+  const [program, ...rest] = [...wrapper, node, binary, ...args];
   const child = spawn(program!, rest, {
     cwd,
     env: { ...Object.fromEntries(inherited), ...env },

@@ -30,18 +30,10 @@ const REMEDIES: Record<FailureKind, string> = {
   other: "See the server's log, and run `proctrail doctor`.",
 };
 
-const NAME_IS_TAKEN = "If that object is your own, rename it or move it out of the schema proctrail, and try again.";
-
 const REMEDIES_BY_CODE: Record<string, string> = {
-  "2BP01": "Drop or change what depends on it, and try again.",
   "3D000": "Create it (CREATE DATABASE), or correct its name in --database-url.",
   "42501":
     "Log in as proctrail_reader to read, and as proctrail_writer to record or maintain: neither may do the other's work. `proctrail migrate` restores lost grants.",
-  "42710": NAME_IS_TAKEN,
-  "42723": NAME_IS_TAKEN,
-  "42809": NAME_IS_TAKEN,
-  "42P07": NAME_IS_TAKEN,
-  "42P16": NAME_IS_TAKEN,
   "57P03": "Wait until Postgres has started or recovered.",
 };
 
