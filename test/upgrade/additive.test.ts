@@ -165,7 +165,7 @@ describe.each([
     expect((await userAnswers())[0]).toEqual(answersBefore[0]);
   });
 
-  test("a write that meets the migration half-way is never taken for malformed", async () => {
+  test("a write that meets the migration half-way is never taken for malformed, and ends on the new schema", async () => {
     const { db, url, writerUrl } = await testDatabase({ migrated: false });
     await migrate(db, schema);
     const [warm, cold] = await Promise.all([0, 1].map(() => fittingWriter(connectForTest(writerUrl))));
@@ -175,7 +175,11 @@ describe.each([
     const gate = connectForTest(url);
     await gate.query("SELECT pg_advisory_lock(1)");
     const pause = "SET LOCAL lock_timeout = 0; SELECT pg_advisory_xact_lock(1)";
-    const migration = migrate(db, changedSchema({ pause }, {}, join(nextRoot, "sql")));
+    const marked = (sql: string) => sql.replace("h.platform := tick.platform", "h.platform := 'new'");
+    const migration = migrate(
+      db,
+      changedSchema({ pause }, { "definitions/ingest.sql": marked }, join(nextRoot, "sql")),
+    );
     const waiting = (count: number) => async () =>
       (await gate.query("SELECT FROM pg_stat_activity WHERE datname = current_database() AND wait_event_type = 'Lock'"))
         .length === count;
@@ -189,6 +193,7 @@ describe.each([
     await gate.query("SELECT pg_advisory_unlock(1)");
     await migration;
     expect(await Promise.all(writes)).toMatchObject([{ stored: 1 }, { stored: 1 }]);
+    expect(await db.query("SELECT DISTINCT platform FROM proctrail.hosts")).toEqual([{ platform: "new" }]);
   });
 
   test("history is not rewritten", async () => {
