@@ -1,15 +1,13 @@
 import { createRequire } from "node:module";
 import type { Command as Parser } from "commander";
-import { loadConfig, OPTIONS } from "../config/config.js";
+import { loadConfig, OPTIONS, packageVersion } from "../config/config.js";
 import { type Option, type RawValue, variableName } from "../config/option.js";
 import { GENERAL_OPTIONS } from "../config/options/general.js";
-import { flagSource, resolveOptions } from "../config/resolve.js";
-import { strayVariables } from "../config/stray-variables.js";
-import { packageVersion } from "../config/version.js";
+import { flagSource, resolveOptions, strayVariables } from "../config/resolve.js";
 import { createLogger } from "../log/logger.js";
 import type { Command } from "./command.js";
 import { COMMANDS } from "./commands/index.js";
-import { print } from "./output/print.js";
+import { print } from "./output/terminal.js";
 
 // Importing a CommonJS package would start Node's export scanner, which costs megabytes that are never given back.
 const commander: typeof import("commander") = createRequire(import.meta.url)("commander");

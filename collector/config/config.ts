@@ -1,11 +1,10 @@
+import { readFileSync } from "node:fs";
 import type { OptionGroup, RawValue, ValuesOf } from "./option.js";
-import { DATABASE_OPTIONS } from "./options/database.js";
+import { DATABASE_OPTIONS, MAINTENANCE_OPTIONS } from "./options/database.js";
 import { DELIVERY_OPTIONS } from "./options/delivery.js";
 import { GENERAL_OPTIONS } from "./options/general.js";
-import { MAINTENANCE_OPTIONS } from "./options/maintenance.js";
 import { MONITOR_OPTIONS } from "./options/monitors.js";
-import { PROBE_OPTIONS } from "./options/probes.js";
-import { SAMPLING_OPTIONS } from "./options/sampling.js";
+import { PROBE_OPTIONS, SAMPLING_OPTIONS } from "./options/sampling.js";
 import { flagSource, type Resolved, resolveOptions, variableSource } from "./resolve.js";
 
 export const OPTION_GROUPS: readonly OptionGroup[] = [
@@ -43,4 +42,8 @@ export async function loadConfig(
     sources.push(fileSource(configFile, keys));
   }
   return resolveOptions(OPTIONS, sources);
+}
+
+export function packageVersion(): string {
+  return JSON.parse(readFileSync(new URL("../../package.json", import.meta.url), "utf8")).version;
 }

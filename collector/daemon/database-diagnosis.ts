@@ -1,8 +1,7 @@
 import { accessSync, constants, existsSync, statfsSync } from "node:fs";
 import { dirname } from "node:path";
 import type { Logger } from "../log/logger.js";
-import type { Diagnosis } from "../model/diagnosis.js";
-import { errorCode } from "../model/errors.js";
+import { type Diagnosis, errorCode } from "../model/errors.js";
 import { type ConnectOptions, connect } from "../postgres/connection/connect.js";
 import { DatabaseError } from "../postgres/connection/errors.js";
 import type { Target } from "../postgres/connection/target.js";

@@ -1,10 +1,8 @@
 import { randomUUID } from "node:crypto";
 import { release } from "node:os";
-import type { Config } from "../config/config.js";
-import { packageVersion } from "../config/version.js";
+import { type Config, packageVersion } from "../config/config.js";
 import type { Logger } from "../log/logger.js";
-import type { Diagnosis } from "../model/diagnosis.js";
-import { UsageError } from "../model/errors.js";
+import { type Diagnosis, UsageError } from "../model/errors.js";
 import { loadSystemCalls, type SystemCalls } from "../os/system-calls.js";
 import { Sampler } from "../sampler/sampler.js";
 import { LinuxSource } from "../source/linux/linux-source.js";

@@ -1,6 +1,5 @@
 import { OTHER_APP } from "../model/series/app.js";
-import { describeProcess } from "../text/describe.js";
-import { formatBytes, formatDuration } from "../text/format.js";
+import { describeProcess, formatBytes, formatDuration } from "../text/format.js";
 import { creditBriefChildren } from "./brief-children.js";
 import { nearEvents, weighEvents } from "./event-leads.js";
 import type { Explanation, Finding } from "./explanation.js";

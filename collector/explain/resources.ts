@@ -1,8 +1,7 @@
 import type { AppSample } from "../model/series/app.js";
 import type { HostSample } from "../model/series/host.js";
 import type { ProcessSample } from "../model/series/process.js";
-import { formatShare } from "../text/describe.js";
-import { formatBytes, formatDuration } from "../text/format.js";
+import { formatBytes, formatDuration, formatShare } from "../text/format.js";
 import type { Measure } from "./search.js";
 
 const KIB = 1024;

@@ -1,4 +1,4 @@
-import { describeProcess } from "../text/describe.js";
+import { describeProcess } from "../text/format.js";
 import { changeOver } from "./attribution.js";
 import { aboutRise, fromTo, gain, type Lead } from "./lead.js";
 import { BREAKDOWNS, type RuntimeResource } from "./resources.js";

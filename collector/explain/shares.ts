@@ -1,4 +1,4 @@
-import { describeProcess, formatShare } from "../text/describe.js";
+import { describeProcess, formatShare } from "../text/format.js";
 import type { Contributor } from "./explanation.js";
 import { gain, type Lead, type Listing } from "./lead.js";
 import { UNIT_FORMATS } from "./resources.js";

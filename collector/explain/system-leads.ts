@@ -1,5 +1,5 @@
 import { OTHER_APP } from "../model/series/app.js";
-import { describeProcess, formatShare } from "../text/describe.js";
+import { describeProcess, formatShare } from "../text/format.js";
 import { blameProcesses, changeOver, type ProcessChange } from "./attribution.js";
 import type { Contributor } from "./explanation.js";
 import { aboutRise, type Change, fromTo, gain, type Lead, type Listing, suspect } from "./lead.js";

@@ -1,7 +1,7 @@
 import { constants, fstatSync, openSync, writeSync } from "node:fs";
 import { createRequire } from "node:module";
 import { Writable } from "node:stream";
-import { attempt } from "../os/optional-read.js";
+import { attempt } from "../os/files.js";
 import { loadSystemCalls } from "../os/system-calls.js";
 
 const require = createRequire(import.meta.url);

@@ -12,6 +12,19 @@ export class ProctrailError extends Error {
 /** Wrong usage or configuration. Exit code 2. */
 export class UsageError extends ProctrailError {}
 
+/** The question was sound, but nothing was recorded that answers it. The remedy says what there is. */
+export class NoDataError extends ProctrailError {}
+
+/** One line of `proctrail doctor`, or a warning at start-up. */
+export interface Diagnosis {
+  /** What was examined, such as `processes` or `TLS`. */
+  readonly topic: string;
+  readonly level: "ok" | "warning" | "error";
+  readonly message: string;
+  /** What to do about it; null when all is well. */
+  readonly remedy: string | null;
+}
+
 /** The `code` of a Node.js system error, or the SQLSTATE of a Postgres one. */
 export function errorCode(error: unknown): string | undefined {
   const code = (error as { code?: unknown } | null | undefined)?.code;

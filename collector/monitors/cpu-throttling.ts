@@ -1,7 +1,6 @@
 import type { Stage } from "../model/stage.js";
 import type { ProcessInfo, Tick } from "../model/tick.js";
-import { describeProcess, formatShare } from "../text/describe.js";
-import { counted } from "../text/format.js";
+import { counted, describeProcess, formatShare } from "../text/format.js";
 import { type Alarm, CLEAR_FACTOR, Conditions } from "./conditions.js";
 import { findProcess } from "./events.js";
 import type { Thresholds } from "./thresholds.js";

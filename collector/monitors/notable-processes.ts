@@ -1,7 +1,6 @@
 import type { EndedProcess, Observation, Stage } from "../model/stage.js";
 import type { ProcessInfo, Tick } from "../model/tick.js";
-import { describeProcess } from "../text/describe.js";
-import { formatBytes, formatDuration } from "../text/format.js";
+import { describeProcess, formatBytes, formatDuration } from "../text/format.js";
 import { EventBudget } from "./event-budget.js";
 import { addEvent, findProcess } from "./events.js";
 

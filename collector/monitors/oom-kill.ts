@@ -1,6 +1,5 @@
 import type { EndedProcess, Stage } from "../model/stage.js";
-import { describeProcess } from "../text/describe.js";
-import { formatBytes } from "../text/format.js";
+import { describeProcess, formatBytes } from "../text/format.js";
 import { EventBudget } from "./event-budget.js";
 import { addEvent, type Notice } from "./events.js";
 

@@ -1,7 +1,7 @@
 import type { ProcessSample } from "../model/series/process.js";
 import type { Stage } from "../model/stage.js";
 import type { Tick } from "../model/tick.js";
-import { describeProcess } from "../text/describe.js";
+import { describeProcess } from "../text/format.js";
 import { CLEAR_FACTOR, Conditions } from "./conditions.js";
 import { findProcess } from "./events.js";
 import type { Suspicion } from "./suspicions.js";

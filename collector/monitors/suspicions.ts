@@ -1,7 +1,6 @@
 import type { HostSample } from "../model/series/host.js";
 import type { ProcessSample } from "../model/series/process.js";
-import { formatShare } from "../text/describe.js";
-import { counted, formatBytes, formatDuration } from "../text/format.js";
+import { counted, formatBytes, formatDuration, formatShare } from "../text/format.js";
 import type { Thresholds } from "./thresholds.js";
 
 /** One reason to suspect a process. */

@@ -1,6 +1,6 @@
 import { createRequire } from "node:module";
 import { endianness } from "node:os";
-import { attempt } from "./optional-read.js";
+import { attempt } from "./files.js";
 
 /** The C library's functions that Node does not offer. Each returns -1 on failure. */
 export interface SystemCalls {

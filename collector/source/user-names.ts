@@ -1,5 +1,5 @@
 import { userInfo } from "node:os";
-import { attempt, readOptional } from "../os/optional-read.js";
+import { attempt, readOptional } from "../os/files.js";
 import { cleanText } from "../text/clean.js";
 
 const RELOAD_AFTER_MS = 60_000;

@@ -1,5 +1,4 @@
-import type { Diagnosis } from "../model/diagnosis.js";
-import { ProctrailError } from "../model/errors.js";
+import { type Diagnosis, ProctrailError } from "../model/errors.js";
 import { DatabaseError } from "../postgres/connection/errors.js";
 import type { Peer } from "../postgres/connection/link.js";
 import { describeServer, socketPath, type Target } from "../postgres/connection/target.js";

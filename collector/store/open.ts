@@ -1,6 +1,5 @@
 import type { Logger } from "../log/logger.js";
-import type { Diagnosis } from "../model/diagnosis.js";
-import { UsageError } from "../model/errors.js";
+import { type Diagnosis, UsageError } from "../model/errors.js";
 import { type ConnectOptions, connect, type TargetSource } from "../postgres/connection/connect.js";
 import { DatabaseError } from "../postgres/connection/errors.js";
 import { describeServer, parseTarget, type Target } from "../postgres/connection/target.js";

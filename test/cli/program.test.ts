@@ -3,8 +3,7 @@ import fc from "fast-check";
 import stringWidth from "string-width";
 import { describe, expect, test } from "vitest";
 import { COMMANDS } from "../../collector/cli/commands/index.js";
-import { sparkline } from "../../collector/cli/output/sparkline.js";
-import { renderTable } from "../../collector/cli/output/table.js";
+import { renderTable, sparkline } from "../../collector/cli/output/table.js";
 import { MANUAL, withOptionTables } from "../../scripts/option-tables.js";
 import { runCli, startCli } from "../support/cli.js";
 

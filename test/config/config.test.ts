@@ -7,8 +7,7 @@ import { loadConfig, OPTION_GROUPS, OPTIONS } from "../../collector/config/confi
 import { fileSource } from "../../collector/config/file.js";
 import { option, ValueError, variableName } from "../../collector/config/option.js";
 import { duration, integer, share, size } from "../../collector/config/quantities.js";
-import { resolveOptions, variableSource } from "../../collector/config/resolve.js";
-import { strayVariables } from "../../collector/config/stray-variables.js";
+import { resolveOptions, strayVariables, variableSource } from "../../collector/config/resolve.js";
 import { choice, list, record, regex, text, toggle } from "../../collector/config/values.js";
 import { UsageError } from "../../collector/model/errors.js";
 

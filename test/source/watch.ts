@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { onTestFinished } from "vitest";
-import type { Diagnosis } from "../../collector/model/diagnosis.js";
+import type { Diagnosis } from "../../collector/model/errors.js";
 import type { Observation } from "../../collector/model/stage.js";
 import { loadSystemCalls } from "../../collector/os/system-calls.js";
 import { LinuxSource } from "../../collector/source/linux/linux-source.js";

@@ -4,10 +4,9 @@ import { appSeries } from "../../query/series.js";
 import { topApps } from "../../query/tops.js";
 import { defineCommand } from "../command.js";
 import { dim, wrap } from "../output/terminal.js";
-import { JSON_FLAG, LIMIT_FLAG, rowLimit } from "../read/flags.js";
 import { recordedPeriod } from "../read/period.js";
 import { BY_FLAG, COMMON_RANKINGS, type RankedTable, rankedAnswer } from "../read/ranking.js";
-import { answerAboutHost } from "../read/session.js";
+import { answerAboutHost, JSON_FLAG, LIMIT_FLAG, rowLimit } from "../read/session.js";
 import { TIME_FLAGS } from "../time/when.js";
 
 const TABLE: RankedTable<AppRow, "app", NumericColumn<AppRow>> = {

@@ -4,11 +4,10 @@ import { toggle } from "../../config/values.js";
 import { createChecks } from "../../daemon/checks.js";
 import { diagnoseDatabase, diagnoseDataDirectory } from "../../daemon/database-diagnosis.js";
 import { diagnoseSampler } from "../../daemon/sampler.js";
-import type { Diagnosis } from "../../model/diagnosis.js";
+import type { Diagnosis } from "../../model/errors.js";
 import { cleanText } from "../../text/clean.js";
 import { defineCommand } from "../command.js";
-import { print, printJson } from "../output/print.js";
-import { bold, wrap } from "../output/terminal.js";
+import { bold, print, printJson, wrap } from "../output/terminal.js";
 
 const LEVEL_WIDTH = "warning".length;
 const MAX_MESSAGE_LENGTH = 2000;

@@ -1,19 +1,15 @@
 import { option } from "../../config/option.js";
 import { DATABASE_OPTIONS } from "../../config/options/database.js";
 import { choice, toggle } from "../../config/values.js";
-import { UsageError } from "../../model/errors.js";
-import { NoDataError } from "../../query/no-data.js";
+import { NoDataError, UsageError } from "../../model/errors.js";
 import { groupRows } from "../../query/rows.js";
 import { topBeamProcesses, topLabels } from "../../query/tops.js";
 import { cleanText } from "../../text/clean.js";
 import { defineCommand } from "../command.js";
-import { type Column, renderTable } from "../output/table.js";
+import { type Column, measureColumn, renderTable } from "../output/table.js";
 import { bold, wrap } from "../output/terminal.js";
-import { nameAndPid } from "../read/choose-process.js";
-import { JSON_FLAG, LIMIT_FLAG, rowLimit } from "../read/flags.js";
-import { measureColumn } from "../read/measure-column.js";
-import { PROBED_OPERAND, probedScope } from "../read/probed.js";
-import { answerAboutHost } from "../read/session.js";
+import { nameAndPid, PROBED_OPERAND, probedScope } from "../read/choose-process.js";
+import { answerAboutHost, JSON_FLAG, LIMIT_FLAG, rowLimit } from "../read/session.js";
 import { TIME_FLAGS } from "../time/when.js";
 
 type ErlangProcess = Awaited<ReturnType<typeof topBeamProcesses>>[number];

@@ -2,15 +2,14 @@ import { option } from "../../config/option.js";
 import { DATABASE_OPTIONS } from "../../config/options/database.js";
 import { integer } from "../../config/quantities.js";
 import { list, text } from "../../config/values.js";
+import { NoDataError } from "../../model/errors.js";
 import { eventKinds, listEvents } from "../../query/events.js";
-import { NoDataError } from "../../query/no-data.js";
 import { defineCommand } from "../command.js";
 import { bold, wrap } from "../output/terminal.js";
 import { matchingProcesses, noSuchProcess } from "../read/choose-process.js";
 import { renderEvents } from "../read/event-list.js";
-import { JSON_FLAG } from "../read/flags.js";
 import { windowOf } from "../read/period.js";
-import { answerAboutHost } from "../read/session.js";
+import { answerAboutHost, JSON_FLAG } from "../read/session.js";
 import { formatRange, HOUR_MS } from "../time/wall-clock.js";
 import { TIME_FLAGS } from "../time/when.js";
 

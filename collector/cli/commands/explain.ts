@@ -8,9 +8,8 @@ import { formatDuration } from "../../text/format.js";
 import { defineCommand } from "../command.js";
 import { bold, dim, wrap } from "../output/terminal.js";
 import { renderEvents } from "../read/event-list.js";
-import { JSON_FLAG } from "../read/flags.js";
 import { noSamples } from "../read/period.js";
-import { answerAboutHost } from "../read/session.js";
+import { answerAboutHost, JSON_FLAG } from "../read/session.js";
 import { formatRange, formatTime, formatZonedTime, MINUTE_MS } from "../time/wall-clock.js";
 import { momentOf, TIME_FLAGS, type When } from "../time/when.js";
 

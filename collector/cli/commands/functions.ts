@@ -1,15 +1,12 @@
 import { DATABASE_OPTIONS } from "../../config/options/database.js";
-import { NoDataError } from "../../query/no-data.js";
+import { NoDataError } from "../../model/errors.js";
 import { groupRows } from "../../query/rows.js";
 import { topLabels } from "../../query/tops.js";
 import { defineCommand } from "../command.js";
-import { renderTable } from "../output/table.js";
+import { measureColumn, renderTable } from "../output/table.js";
 import { bold, wrap } from "../output/terminal.js";
-import { nameAndPid } from "../read/choose-process.js";
-import { JSON_FLAG, LIMIT_FLAG, rowLimit } from "../read/flags.js";
-import { measureColumn } from "../read/measure-column.js";
-import { PROBED_OPERAND, probedScope } from "../read/probed.js";
-import { answerAboutHost } from "../read/session.js";
+import { nameAndPid, PROBED_OPERAND, probedScope } from "../read/choose-process.js";
+import { answerAboutHost, JSON_FLAG, LIMIT_FLAG, rowLimit } from "../read/session.js";
 import { TIME_FLAGS } from "../time/when.js";
 
 const HEADERS: Readonly<Record<string, [share: string, label: string]>> = {

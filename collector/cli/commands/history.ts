@@ -3,10 +3,9 @@ import { DATABASE_OPTIONS } from "../../config/options/database.js";
 import { duration } from "../../config/quantities.js";
 import { suggest } from "../../config/spelling.js";
 import { quote, text, toggle } from "../../config/values.js";
-import { UsageError } from "../../model/errors.js";
+import { NoDataError, UsageError } from "../../model/errors.js";
 import type { Queryable } from "../../postgres/database.js";
 import type { Host } from "../../query/hosts.js";
-import { NoDataError } from "../../query/no-data.js";
 import { type Process, recentNames } from "../../query/processes.js";
 import type { Window } from "../../query/rows.js";
 import { planSeries, seriesAtStep } from "../../query/series.js";
@@ -14,7 +13,6 @@ import { hostSummary } from "../../query/tops.js";
 import { formatDuration } from "../../text/format.js";
 import { defineCommand } from "../command.js";
 import { alternatives, isPid, matchingProcesses, nameAndPid, noSuchProcess } from "../read/choose-process.js";
-import { JSON_FLAG } from "../read/flags.js";
 import {
   appHistory,
   erlangHistory,
@@ -25,7 +23,7 @@ import {
   runtimeHistory,
 } from "../read/history.js";
 import { noSamples, windowOf, withinHistory } from "../read/period.js";
-import { type Answer, answerAboutHost } from "../read/session.js";
+import { type Answer, answerAboutHost, JSON_FLAG } from "../read/session.js";
 import { formatRange, HOUR_MS } from "../time/wall-clock.js";
 import { TIME_FLAGS, type When } from "../time/when.js";
 

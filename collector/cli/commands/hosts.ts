@@ -6,8 +6,7 @@ import { defineCommand } from "../command.js";
 import { type Column, renderTable } from "../output/table.js";
 import { recordedHosts } from "../read/choose-host.js";
 import { nameAndPid } from "../read/choose-process.js";
-import { JSON_FLAG } from "../read/flags.js";
-import { answer, hostOf } from "../read/session.js";
+import { answer, hostOf, JSON_FLAG } from "../read/session.js";
 import { formatTime } from "../time/wall-clock.js";
 
 interface HostStatus extends Host {

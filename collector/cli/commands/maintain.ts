@@ -10,7 +10,7 @@ import { openDatabase } from "../../store/open.js";
 import { readRetention, readStorageSizes, removeHost, setRetention, shrinkHotTable } from "../../store/retention.js";
 import { counted, formatBytes } from "../../text/format.js";
 import { defineCommand } from "../command.js";
-import { print } from "../output/print.js";
+import { print } from "../output/terminal.js";
 import { DAY_MS } from "../time/wall-clock.js";
 
 const PATIENCE_MS = 600_000;

@@ -9,7 +9,7 @@ import { migrate, schemaVersion, withSchemaLock } from "../../store/migrate.js";
 import { openDatabase } from "../../store/open.js";
 import { becomeOwner, grantAccess, missingRoles } from "../../store/roles/setup.js";
 import { defineCommand } from "../command.js";
-import { print } from "../output/print.js";
+import { print } from "../output/terminal.js";
 
 function passwordFlag(role: "writer" | "reader") {
   return optional({

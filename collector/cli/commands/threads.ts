@@ -1,17 +1,15 @@
 import { option } from "../../config/option.js";
 import { DATABASE_OPTIONS } from "../../config/options/database.js";
 import { toggle } from "../../config/values.js";
-import { NoDataError } from "../../query/no-data.js";
+import { NoDataError } from "../../model/errors.js";
 import type { ThreadRow } from "../../query/rows.js";
 import { type ChannelShare, threadUse } from "../../query/threads.js";
 import { defineCommand } from "../command.js";
-import { type Column, renderTable } from "../output/table.js";
+import { type Column, measureColumn, renderTable } from "../output/table.js";
 import { bold, wrap } from "../output/terminal.js";
 import { chooseProcess, nameAndPid } from "../read/choose-process.js";
-import { JSON_FLAG } from "../read/flags.js";
-import { measureColumn } from "../read/measure-column.js";
 import { lastMinuteOf } from "../read/period.js";
-import { answerAboutHost } from "../read/session.js";
+import { answerAboutHost, JSON_FLAG } from "../read/session.js";
 import { formatRange } from "../time/wall-clock.js";
 import { TIME_FLAGS } from "../time/when.js";
 

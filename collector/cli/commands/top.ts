@@ -1,15 +1,14 @@
 import { optional } from "../../config/option.js";
 import { DATABASE_OPTIONS } from "../../config/options/database.js";
 import { quote, text } from "../../config/values.js";
-import { NoDataError } from "../../query/no-data.js";
+import { NoDataError } from "../../model/errors.js";
 import type { NumericColumn, Period, ProcessRow } from "../../query/rows.js";
 import { processSeries } from "../../query/series.js";
 import { type Ranking, type TopProcess, topProcesses } from "../../query/tops.js";
 import { defineCommand } from "../command.js";
-import { JSON_FLAG, LIMIT_FLAG, rowLimit } from "../read/flags.js";
 import { recordedPeriod } from "../read/period.js";
 import { BY_FLAG, COMMON_RANKINGS, type RankedTable, rankedAnswer } from "../read/ranking.js";
-import { answerAboutHost } from "../read/session.js";
+import { answerAboutHost, JSON_FLAG, LIMIT_FLAG, rowLimit } from "../read/session.js";
 import { TIME_FLAGS } from "../time/when.js";
 
 const TABLE: RankedTable<TopProcess, "process_id", NumericColumn<ProcessRow>> = {

@@ -1,5 +1,11 @@
+import type { NumericUnit } from "../../model/units.js";
+import { formatMeasure } from "../../query/measures.js";
+import type { NumericColumn } from "../../query/rows.js";
 import { cleanText } from "../../text/clean.js";
 import { bold, outputWidth } from "./terminal.js";
+
+// Full blocks would touch the line above, and the rows of a table would run together.
+const BARS = "▁▂▃▄▅▆▇";
 
 export interface Column<Row> {
   readonly header: string;
@@ -24,6 +30,28 @@ type Measure = (text: string) => number;
 
 const GAP = "  ";
 const MAX_CELL_LENGTH = 4096;
+
+export function measureColumn<Row>(
+  header: string,
+  name: NumericColumn<Row>,
+  unit: NumericUnit,
+  dropOrder?: number,
+): Column<Row> {
+  return { header, align: "right", cell: (row) => formatMeasure(unit, row[name] as number | null), dropOrder };
+}
+
+/**
+ * A bar for each value, and a blank where there is none. The scale starts at zero (or below), so that jitter does not
+ * look like a swing, and reaches at least `leastTop`, so that an idle process does not look busy.
+ */
+export function sparkline(values: readonly (number | null)[], leastTop = 0): string {
+  const known = values.filter((value) => value !== null);
+  const bottom = Math.min(0, ...known);
+  const span = Math.max(leastTop, ...known) - bottom || 1;
+  return values
+    .map((value) => (value === null ? " " : BARS[Math.round(((value - bottom) / span) * (BARS.length - 1))]))
+    .join("");
+}
 
 /** Aligned lines that fit the width as far as the columns allow. Cells may hold any outside text. */
 export async function renderTable<Row>(

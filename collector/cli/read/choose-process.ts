@@ -1,18 +1,20 @@
 import { suggest } from "../../config/spelling.js";
 import { quote } from "../../config/values.js";
-import { ProctrailError } from "../../model/errors.js";
+import { NoDataError, ProctrailError } from "../../model/errors.js";
 import type { Queryable } from "../../postgres/database.js";
 import type { Host } from "../../query/hosts.js";
-import { NoDataError } from "../../query/no-data.js";
 import { findProcesses, type Process, recentNames } from "../../query/processes.js";
 import { cleanText } from "../../text/clean.js";
 import { formatDuration } from "../../text/format.js";
 import { formatZonedTime } from "../time/wall-clock.js";
 import type { When } from "../time/when.js";
+import { type RecordedPeriod, recordedPeriod } from "./period.js";
 
 const MAX_MATCHES = 5000;
 const MAX_LISTED = 5;
 const ONLY_THE_TOP = "Only processes that lead a top, or match --pin, are recorded; `proctrail apps` covers the rest.";
+
+export const PROBED_OPERAND = { "[pid-or-name]": "The OS process. Without it, all in which a probe runs." };
 
 export function isPid(pidOrName: string): boolean {
   return /^\d+$/.test(pidOrName);
@@ -54,6 +56,25 @@ export async function chooseProcess(
   const [process, ...others] = matches.some(isWanted) ? matches.filter(isWanted) : matches;
   if (!process) throw await noSuchProcess(database, host, pidOrName);
   return { process, notes: alternatives(pidOrName, others) };
+}
+
+/** What a command about runtimes looks at: one process or all (null), and for one that has ended its last sample. */
+export async function probedScope(
+  database: Queryable,
+  host: Host,
+  pidOrName: string | undefined,
+  when: When,
+): Promise<{ process: Process | null; period: RecordedPeriod; notes: string[] }> {
+  const { process, notes } = pidOrName
+    ? await chooseProcess(database, host, pidOrName, when, ({ runtime }) => runtime !== null)
+    : { process: null, notes: [] };
+  const isOpen = !when.at && !when.from && !when.to;
+  const period = await recordedPeriod(
+    database,
+    host,
+    isOpen && process?.ended_at ? { ...when, at: process.last_seen_at } : when,
+  );
+  return { process, period, notes: [...period.notes, ...notes] };
 }
 
 export function alternatives(pidOrName: string, others: readonly Process[]): string[] {

@@ -1,6 +1,6 @@
+import { NoDataError } from "../../model/errors.js";
 import type { Queryable } from "../../postgres/database.js";
 import { type Host, samplesAround } from "../../query/hosts.js";
-import { NoDataError } from "../../query/no-data.js";
 import type { Period, Window } from "../../query/rows.js";
 import { seriesAtStep } from "../../query/series.js";
 import { type HostSummary, hostSummary } from "../../query/tops.js";

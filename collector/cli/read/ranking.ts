@@ -9,10 +9,8 @@ import { planSeries, type SeriesQuestion } from "../../query/series.js";
 import { type Bucket, resample } from "../../query/timeline.js";
 import { type HostSummary, RANKINGS, type Ranking } from "../../query/tops.js";
 import { formatBytes, formatDuration } from "../../text/format.js";
-import { sparkline } from "../output/sparkline.js";
-import { type Column, renderTable } from "../output/table.js";
+import { type Column, measureColumn, renderTable, sparkline } from "../output/table.js";
 import { bold, wrap } from "../output/terminal.js";
-import { measureColumn } from "./measure-column.js";
 import { type RecordedPeriod, withinHistory } from "./period.js";
 import type { Answer } from "./session.js";
 

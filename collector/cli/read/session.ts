@@ -1,14 +1,38 @@
-import type { ValuesOf } from "../../config/option.js";
+import { option, optional, type ValuesOf } from "../../config/option.js";
+import { integer } from "../../config/quantities.js";
+import { toggle } from "../../config/values.js";
+import { NoDataError } from "../../model/errors.js";
 import type { Queryable } from "../../postgres/database.js";
 import type { Host } from "../../query/hosts.js";
-import { NoDataError } from "../../query/no-data.js";
 import { openDatabase } from "../../store/open.js";
 import type { Invocation } from "../command.js";
-import { print, printJson } from "../output/print.js";
-import { wrap } from "../output/terminal.js";
+import { print, printJson, wrap } from "../output/terminal.js";
 import { resolveWhen, type TIME_FLAGS, type When } from "../time/when.js";
 import { chooseHost } from "./choose-host.js";
-import type { JSON_FLAG } from "./flags.js";
+
+const TABLE_ROWS = 20;
+
+export const JSON_FLAG = {
+  json: option({
+    name: "json",
+    type: toggle(),
+    help: "Print an array of objects named like the view columns, in base units.",
+  }),
+};
+
+export const LIMIT_FLAG = {
+  limit: optional({
+    name: "limit",
+    short: "n",
+    type: integer({ min: 1, max: 100_000 }),
+    unset: `${TABLE_ROWS}, and all with --json`,
+    help: "The most rows to show.",
+  }),
+};
+
+export function rowLimit({ limit, json }: { readonly limit: number | null; readonly json: boolean }): number | null {
+  return limit ?? (json ? null : TABLE_ROWS);
+}
 
 type Settings = Pick<Invocation, "config" | "given" | "logger">;
 type Work<Result> = (database: Queryable) => Promise<Result>;

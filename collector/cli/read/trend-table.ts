@@ -3,8 +3,7 @@ import { formatMeasure, NOISE_FLOORS } from "../../query/measures.js";
 import type { Window } from "../../query/rows.js";
 import { type Bucket, findGaps, resample, spanOf } from "../../query/timeline.js";
 import { formatDuration } from "../../text/format.js";
-import { sparkline } from "../output/sparkline.js";
-import { type Column, renderTable } from "../output/table.js";
+import { type Column, renderTable, sparkline } from "../output/table.js";
 import { dim, outputWidth, wrap } from "../output/terminal.js";
 import { DAY_MS, formatRange, formatTime } from "../time/wall-clock.js";
 

@@ -2,7 +2,10 @@ import { homedir } from "node:os";
 import { join } from "node:path";
 import { type OptionGroup, option, optional } from "../option.js";
 import { integer } from "../quantities.js";
-import { path, text, toggle } from "../values.js";
+import { parseSchedule } from "../schedule.js";
+import { orOff, path, refine, text, toggle } from "../values.js";
+
+const DEFAULT_SCHEDULE = "1-51/10 * * * *";
 
 function stateDirectory(): string {
   const { LOCALAPPDATA, XDG_STATE_HOME } = process.env;
@@ -43,6 +46,24 @@ export const DATABASE_OPTIONS = {
       type: integer({ min: 1024, max: 65_535 }),
       unset: "a free port, which is then kept",
       help: "The loopback port on which the embedded Postgres starts.",
+    }),
+  },
+} satisfies OptionGroup;
+
+const schedule = refine(text("cron"), (expression) => {
+  // Checking loads node-cron, which every command would otherwise pay for.
+  if (expression !== DEFAULT_SCHEDULE) parseSchedule(expression);
+  return expression;
+});
+
+export const MAINTENANCE_OPTIONS = {
+  title: "Maintenance",
+  options: {
+    maintenanceSchedule: option({
+      name: "maintenance-schedule",
+      type: orOff(schedule),
+      default: DEFAULT_SCHEDULE,
+      help: "When to pack and expire history, in UTC. `off` leaves it to other collectors or `proctrail maintain`.",
     }),
   },
 } satisfies OptionGroup;

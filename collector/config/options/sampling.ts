@@ -1,4 +1,4 @@
-import { type OptionGroup, option, ValueError } from "../option.js";
+import { type OptionGroup, option, optional, ValueError } from "../option.js";
 import { duration, integer, share } from "../quantities.js";
 import { choice, list, orOff, path, record, refine, regex, text, toggle } from "../values.js";
 
@@ -69,6 +69,23 @@ export const SAMPLING_OPTIONS = {
       type: choice(["auto", "procfs", "portable"]),
       default: "auto",
       help: "`procfs` reads Linux's /proc without system calls through koffi. `portable` is what macOS and Windows get.",
+    }),
+  },
+} satisfies OptionGroup;
+
+export const PROBE_OPTIONS = {
+  title: "Probes",
+  options: {
+    probeSocket: optional({
+      name: "probe-socket",
+      type: orOff(path()),
+      help: "The Unix socket to which probes report.",
+    }),
+    probeSocketAccess: option({
+      name: "probe-socket-access",
+      type: choice(["everyone", "group", "owner"]),
+      default: "everyone",
+      help: "Whose processes may report to the probe socket: every user's, those of its group, or only the collector's user's.",
     }),
   },
 } satisfies OptionGroup;

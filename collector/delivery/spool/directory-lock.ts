@@ -4,7 +4,7 @@ import { createServer, type Server } from "node:net";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { errorCode, ProctrailError } from "../../model/errors.js";
-import { makeDirectories } from "../../os/directories.js";
+import { makeDirectories } from "../../os/files.js";
 import { isListening } from "../../os/unix-socket.js";
 
 // The lock is a listening Unix socket in the directory. The kernel closes it when its process dies, and anyone who

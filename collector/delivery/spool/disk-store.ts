@@ -2,7 +2,7 @@ import { constants } from "node:fs";
 import { chmod, type FileHandle, open, readdir, readFile, rename, rm } from "node:fs/promises";
 import { join } from "node:path";
 import { errorCode } from "../../model/errors.js";
-import { makeDirectories } from "../../os/directories.js";
+import { makeDirectories } from "../../os/files.js";
 import type { ChunkStore } from "./chunk.js";
 
 const UNFINISHED = "unfinished";

@@ -3,7 +3,7 @@ import { dirname } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Logger } from "../../log/logger.js";
 import { errorCode, errorMessage, ProctrailError } from "../../model/errors.js";
-import { makeDirectories } from "../../os/directories.js";
+import { makeDirectories } from "../../os/files.js";
 import type { TargetSource } from "../connection/connect.js";
 import { DatabaseError } from "../connection/errors.js";
 import { parseTarget, type Target } from "../connection/target.js";

@@ -1,5 +1,5 @@
 import { closeSync, open, read } from "node:fs";
-import type { Diagnosis } from "../../model/diagnosis.js";
+import type { Diagnosis } from "../../model/errors.js";
 import { type ArgumentsMode, admitArguments, MAX_COMMAND_BYTES } from "../command-line.js";
 import { parsePidCmdline } from "../procfs/pid-cmdline.js";
 import type { CommandReading } from "../reading.js";

@@ -1,5 +1,5 @@
 import { uptime } from "node:os";
-import { readOptional } from "../../os/optional-read.js";
+import { readOptional } from "../../os/files.js";
 import { parseDiskstats } from "../procfs/diskstats.js";
 import { parseLoadavg } from "../procfs/loadavg.js";
 import { parseMeminfo } from "../procfs/meminfo.js";

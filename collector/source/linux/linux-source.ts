@@ -1,4 +1,4 @@
-import type { Diagnosis } from "../../model/diagnosis.js";
+import type { Diagnosis } from "../../model/errors.js";
 import type { SystemCalls } from "../../os/system-calls.js";
 import type { ArgumentsMode } from "../command-line.js";
 import type { DetailRequest, ProcessDetail, Reading, Source } from "../reading.js";

@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync, readlinkSync, statfsSync, statSync } from "node:fs";
 import { endianness } from "node:os";
 import { errorMessage, UsageError } from "../../model/errors.js";
-import { attempt, readOptional } from "../../os/optional-read.js";
+import { attempt, readOptional } from "../../os/files.js";
 import { type KernelUnits, parseAuxv } from "../procfs/auxv.js";
 import { type Mount, parseMountinfo } from "../procfs/mountinfo.js";
 import { matchNumber } from "../procfs/numbers.js";

@@ -1,5 +1,5 @@
 import { readlinkSync } from "node:fs";
-import { attempt } from "../../os/optional-read.js";
+import { attempt } from "../../os/files.js";
 import { processIdMaker } from "../process-id.js";
 import { type PidCgroup, parsePidCgroup } from "../procfs/pid-cgroup.js";
 import { type PidIo, parsePidIo } from "../procfs/pid-io.js";

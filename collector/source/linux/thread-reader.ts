@@ -1,4 +1,4 @@
-import { attempt } from "../../os/optional-read.js";
+import { attempt } from "../../os/files.js";
 import { parsePidSchedstat } from "../procfs/pid-schedstat.js";
 import { parsePidStat } from "../procfs/pid-stat.js";
 import { parsePidStatus } from "../procfs/pid-status.js";

@@ -1,6 +1,6 @@
 import { readFileSync, realpathSync } from "node:fs";
-import type { Diagnosis } from "../../model/diagnosis.js";
-import { attempt } from "../../os/optional-read.js";
+import type { Diagnosis } from "../../model/errors.js";
+import { attempt } from "../../os/files.js";
 import type { SystemCalls } from "../../os/system-calls.js";
 import { parsePidStat } from "../procfs/pid-stat.js";
 import { openCpuClock } from "./cpu-clock.js";

@@ -1,4 +1,4 @@
-import { readOptional } from "../../os/optional-read.js";
+import { readOptional } from "../../os/files.js";
 import type { SystemCalls } from "../../os/system-calls.js";
 import { parseTcpOpens } from "../procfs/net-snmp.js";
 import { parseInetSockets, parseUnixSockets } from "../procfs/net-sockets.js";

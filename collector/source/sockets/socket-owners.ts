@@ -1,5 +1,5 @@
 import { readlinkSync } from "node:fs";
-import { attempt } from "../../os/optional-read.js";
+import { attempt } from "../../os/files.js";
 import { listNumbers } from "../linux/proc-root.js";
 import type { ProcessEntry } from "../linux/process-entry.js";
 import type { DescriptorCounts } from "../reading.js";

@@ -1,4 +1,4 @@
-import type { Diagnosis } from "../../model/diagnosis.js";
+import type { Diagnosis } from "../../model/errors.js";
 import type { Queryable } from "../../postgres/database.js";
 import { ROLES } from "../../postgres/roles.js";
 

@@ -1,6 +1,21 @@
+import { readFileSync } from "node:fs";
 import { mkdir } from "node:fs/promises";
 import { dirname } from "node:path";
 import { errorCode } from "../model/errors.js";
+
+/** The result of a read that may fail for any reason without harm. */
+export function attempt<Result>(read: () => Result): Result | null {
+  try {
+    return read();
+  } catch {
+    return null;
+  }
+}
+
+/** A file's text; empty when it cannot be read. */
+export function readOptional(path: string): string {
+  return attempt(() => readFileSync(path, "utf8")) ?? "";
+}
 
 /**
  * Makes a directory and its missing parents. Node's own `recursive` option spins for ever on a file system that
