@@ -1,8 +1,7 @@
 import type { Config } from "../config/config.js";
 import type { Logger } from "../log/logger.js";
 import type { Stage } from "../model/stage.js";
-import { nextDueMs } from "../sampler/beat.js";
-import { CpuBudget } from "../sampler/cpu-budget.js";
+import { CpuBudget, nextDueMs } from "../sampler/cpu-budget.js";
 import { formatDuration } from "../text/format.js";
 import { startDelivery } from "./delivery.js";
 import { startMaintenance } from "./maintenance.js";

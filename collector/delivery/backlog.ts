@@ -1,10 +1,10 @@
 import type { Tick } from "../model/tick.js";
 import { trimHeap } from "./heap-trimmer.js";
-import { Offer } from "./offer.js";
 import type { ShedAccount } from "./shedding/account.js";
+import { mergedEvent } from "./shedding/events.js";
 import { ChunkQueue, type Loan } from "./spool/chunk-queue.js";
 import { MemoryStore } from "./spool/memory-store.js";
-import { encodeRecord, type TickRecord } from "./spool/record.js";
+import { decodeRecord, encodeRecord, type TickRecord } from "./spool/record.js";
 import { Spool, type SpoolSettings } from "./spool/spool.js";
 
 /** What merging adds to resident memory, whatever the bound: compiled code, and garbage that V8 has yet to collect. */
@@ -22,6 +22,38 @@ export interface BacklogDepth {
   readonly memoryBytes: number;
   readonly diskBytes: number;
   readonly oldestTsMs: number;
+}
+
+/** The ticks of one chunk on their way to the sink. They are decoded batch by batch. */
+export class Offer {
+  readonly #records: readonly TickRecord[];
+  readonly #merged: readonly TickRecord[];
+  readonly #onDone: () => void;
+  #position = 0;
+
+  constructor(records: readonly TickRecord[], onDone: () => void) {
+    this.#records = records;
+    this.#merged = records.filter((record) => record.tickCount > 1);
+    this.#onDone = onDone;
+  }
+
+  get isDone(): boolean {
+    return this.#position >= this.#records.length;
+  }
+
+  next(count: number): Tick[] {
+    return this.#records.slice(this.#position, this.#position + count).map((record) => {
+      const tick = decodeRecord(record);
+      // Made from the chunk as it finally is, the event is stored once, however often its ticks were merged or sent.
+      if (record === this.#merged.at(-1)) tick.events.push(mergedEvent(this.#merged));
+      return tick;
+    });
+  }
+
+  settle(count: number): void {
+    this.#position += count;
+    if (this.isDone) this.#onDone();
+  }
 }
 
 /** The ticks that wait for one sink, on disk where possible and else in memory. No method waits for the disk. */

@@ -1,8 +1,7 @@
 import type { Observation } from "../model/stage.js";
 import type { Tick } from "../model/tick.js";
 import { formatDuration } from "../text/format.js";
-import { EventBudget } from "./event-budget.js";
-import { addEvent, type Notice } from "./events.js";
+import { addEvent, EventBudget, type Notice } from "./events.js";
 
 /** A condition clears only below this part of its threshold, so that a value near the threshold does not flap. */
 export const CLEAR_FACTOR = 0.8;

@@ -5,8 +5,7 @@ import { NotableProcessMonitor } from "./notable-processes.js";
 import { oomKillMonitor } from "./oom-kill.js";
 import { processCountMonitor } from "./process-count.js";
 import { RestartLoopMonitor } from "./restart-loop.js";
-import { suspectProcessMonitor } from "./suspect-process.js";
-import { suspicions } from "./suspicions.js";
+import { suspectProcessMonitor, suspicions } from "./suspect-process.js";
 import type { Thresholds } from "./thresholds.js";
 
 export interface MonitorContext {

@@ -1,8 +1,7 @@
 import type { EndedProcess, Observation, Stage } from "../model/stage.js";
 import type { ProcessInfo, Tick } from "../model/tick.js";
 import { describeProcess, formatBytes, formatDuration } from "../text/format.js";
-import { EventBudget } from "./event-budget.js";
-import { addEvent, findProcess } from "./events.js";
+import { addEvent, EventBudget, findProcess } from "./events.js";
 
 const LARGE_BYTES = 100 * 1024 ** 2;
 const BUSY_CORES = 0.25;

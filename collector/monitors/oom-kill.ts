@@ -1,7 +1,6 @@
 import type { EndedProcess, Stage } from "../model/stage.js";
 import { describeProcess, formatBytes } from "../text/format.js";
-import { EventBudget } from "./event-budget.js";
-import { addEvent, type Notice } from "./events.js";
+import { addEvent, EventBudget, type Notice } from "./events.js";
 
 /** The kernel counts kills for the whole machine. A small process that ended just then is not the one it chose. */
 const MIN_VICTIM_BYTES = 16 * 1024 ** 2;

@@ -1,10 +1,11 @@
+import type { HostSample } from "../model/series/host.js";
 import type { ProcessSample } from "../model/series/process.js";
 import type { Stage } from "../model/stage.js";
 import type { Tick } from "../model/tick.js";
-import { describeProcess } from "../text/format.js";
+import { counted, describeProcess, formatBytes, formatDuration, formatShare } from "../text/format.js";
 import { CLEAR_FACTOR, Conditions } from "./conditions.js";
 import { findProcess } from "./events.js";
-import type { Suspicion } from "./suspicions.js";
+import type { Thresholds } from "./thresholds.js";
 
 /** Processes that are suspect for one reason. Each reason has its own monitor, so that none can crowd out another. */
 export function suspectProcessMonitor(suspicion: Suspicion, clearS: number): Stage {
@@ -36,5 +37,127 @@ export function suspectProcessMonitor(suspicion: Suspicion, clearS: number): Sta
       }
       conditions.settle(observation);
     },
+  };
+}
+
+/** One reason to suspect a process. */
+export interface Suspicion {
+  readonly reason: string;
+  /** Names the condition, as in "the … of nginx". */
+  readonly noun: string;
+  readonly sustainS: number;
+  /** The value over its threshold, so 1 or more is suspect; null when it is unknown. */
+  ratio(sample: ProcessSample, host: HostSample): number | null;
+  /** Called only when the ratio is 1 or more. `text` follows the process's name. */
+  describe(sample: ProcessSample, host: HostSample): { text: string; value: number; threshold: number };
+}
+
+/** Below this a process in uninterruptible sleep makes no progress. A busy disk writer is often in that state too. */
+const STUCK_CPU_CORES = 0.001;
+
+/** A reader that keeps up with a fast sender always has something waiting, but never this much of its intake. */
+const TOLERATED_BACKLOG_S = 1;
+
+const orNever = (threshold: number): number => (threshold > 0 ? threshold : Number.POSITIVE_INFINITY);
+
+/** The reasons whose thresholds are not turned off. */
+export function suspicions(thresholds: Thresholds): Suspicion[] {
+  return [
+    (thresholds.memoryShare > 0 || thresholds.memoryBytes > 0) && memory(thresholds),
+    (thresholds.backlogBytes > 0 || thresholds.backlogConnections > 0) && backlog(thresholds),
+    thresholds.fdShare > 0 && descriptors(thresholds),
+    thresholds.uninterruptibleS > 0 && uninterruptibleSleep(thresholds),
+    thresholds.zombieCount > 0 && zombies(thresholds),
+  ].filter((suspicion) => suspicion !== false);
+}
+
+function memory({ memoryShare, memoryBytes, sustainS }: Thresholds): Suspicion {
+  // Pages of mapped files are left out: the kernel takes them back before it kills anything.
+  const heldBytes = (sample: ProcessSample) => (sample.rssBytes ?? 0) - (sample.fileBytes ?? 0);
+  const limitBytes = (sample: ProcessSample, host: HostSample) =>
+    Math.min(orNever(sample.memoryLimitBytes ?? 0), orNever(host.memoryTotalBytes ?? 0));
+  const thresholdBytes = (sample: ProcessSample, host: HostSample) =>
+    Math.min(orNever(memoryBytes), orNever(memoryShare) * limitBytes(sample, host));
+  return {
+    reason: "memory",
+    noun: "high memory use",
+    sustainS,
+    ratio: (sample, host) => (sample.rssBytes === null ? null : heldBytes(sample) / thresholdBytes(sample, host)),
+    describe(sample, host) {
+      const value = heldBytes(sample);
+      const limit = limitBytes(sample, host);
+      const part = Number.isFinite(limit)
+        ? `, ${formatShare(value / limit)} of the ${formatBytes(limit)} it can have`
+        : "";
+      const text = `holds ${formatBytes(value)} of memory${part}`;
+      return { text, value, threshold: Math.round(thresholdBytes(sample, host)) };
+    },
+  };
+}
+
+function backlog({ backlogBytes, backlogConnections, sustainS }: Thresholds): Suspicion {
+  const bytesRatio = (sample: ProcessSample) =>
+    (sample.backlogBytes ?? 0) /
+    Math.max(orNever(backlogBytes), (sample.tcpReceivedBytesPerS ?? 0) * TOLERATED_BACKLOG_S);
+  const connectionsRatio = (sample: ProcessSample) => (sample.backlogConnections ?? 0) / orNever(backlogConnections);
+  return {
+    reason: "backlog",
+    noun: "socket backlog",
+    sustainS,
+    ratio: (sample) => (sample.backlogBytes === null ? null : Math.max(bytesRatio(sample), connectionsRatio(sample))),
+    describe(sample) {
+      if (connectionsRatio(sample) >= 1) {
+        const value = sample.backlogConnections ?? 0;
+        return {
+          text: `has ${counted(value, "connection")} waiting to be accepted`,
+          value,
+          threshold: backlogConnections,
+        };
+      }
+      const value = sample.backlogBytes ?? 0;
+      return { text: `has ${formatBytes(value)} unread in its sockets`, value, threshold: backlogBytes };
+    },
+  };
+}
+
+function descriptors({ fdShare, sustainS }: Thresholds): Suspicion {
+  return {
+    reason: "descriptors",
+    noun: "shortage of descriptors",
+    sustainS,
+    ratio: ({ fdCount, fdLimit }) => (fdCount === null || !fdLimit ? null : fdCount / (fdLimit * fdShare)),
+    describe: ({ fdCount, fdLimit }) => ({
+      text: `has ${counted(fdCount ?? 0, "descriptor")} open, of the ${fdLimit} it may have`,
+      value: fdCount ?? 0,
+      threshold: Math.ceil((fdLimit ?? 0) * fdShare),
+    }),
+  };
+}
+
+function uninterruptibleSleep({ uninterruptibleS }: Thresholds): Suspicion {
+  return {
+    reason: "uninterruptible_sleep",
+    noun: "uninterruptible sleep",
+    sustainS: uninterruptibleS,
+    ratio: ({ state, cpuCores }) => (state === "D" && (cpuCores ?? 0) < STUCK_CPU_CORES ? 1 : 0),
+    describe: ({ waitChannel }) => ({
+      text: `has been in uninterruptible sleep for ${formatDuration(uninterruptibleS)}${waitChannel ? `, in ${waitChannel}` : ""}`,
+      value: uninterruptibleS,
+      threshold: uninterruptibleS,
+    }),
+  };
+}
+
+function zombies({ zombieCount, sustainS }: Thresholds): Suspicion {
+  return {
+    reason: "zombies",
+    noun: "pile of zombies",
+    sustainS,
+    ratio: ({ zombieChildCount }) => (zombieChildCount === null ? null : zombieChildCount / zombieCount),
+    describe: ({ zombieChildCount }) => ({
+      text: `has ${counted(zombieChildCount ?? 0, "ended child", "ended children")} that it does not reap`,
+      value: zombieChildCount ?? 0,
+      threshold: zombieCount,
+    }),
   };
 }

@@ -2,8 +2,7 @@ import { rowRounder } from "../model/fields.js";
 import { APP_SERIES, type AppSample, OTHER_APP } from "../model/series/app.js";
 import { roundSample } from "../model/units.js";
 import type { ProcessReading } from "../source/reading.js";
-import type { Usage } from "./tracked-process.js";
-import { weigh } from "./weight.js";
+import { type Usage, weigh } from "./usage.js";
 
 /** How much of its weight an application keeps from one tick to the next, so that it does not flicker into `other`. */
 const WEIGHT_KEPT = 0.95;

@@ -3,7 +3,7 @@ import type { AppSample } from "../model/series/app.js";
 import { HOST_SERIES, type HostSample } from "../model/series/host.js";
 import { roundSample } from "../model/units.js";
 import type { CpuModes, DeviceBytes, HostReading, ProcessReading, Throttling } from "../source/reading.js";
-import { advance } from "./tracked-process.js";
+import { advance } from "./usage.js";
 
 const roundRow = rowRounder(HOST_SERIES);
 

@@ -4,7 +4,8 @@ import type { ProcessReading, Reading } from "../source/reading.js";
 import type { Applications } from "./applications.js";
 import { type AppNamer, summariseCommand } from "./naming/app-namer.js";
 import { ReapingLedger } from "./reaping.js";
-import { type TrackedProcess, usageBetween } from "./tracked-process.js";
+import type { TrackedProcess } from "./tracked-process.js";
+import { usageBetween } from "./usage.js";
 
 /**
  * A child that lives between two sweeps is credited to its parent's application. One this young that a sweep happens

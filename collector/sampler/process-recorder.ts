@@ -6,7 +6,8 @@ import { throttledShare } from "./host-row.js";
 import type { SocketFigures } from "./socket-ledger.js";
 import { type SchedulingRates, ThreadLedger } from "./thread-ledger.js";
 import { threadRows, waitChannelRows } from "./thread-rows.js";
-import { type TrackedProcess, usageBetween } from "./tracked-process.js";
+import type { TrackedProcess } from "./tracked-process.js";
+import { usageBetween } from "./usage.js";
 
 const TICKS_BETWEEN_THREAD_ROWS = 5;
 /** For a process that has not run since its last rows, whose threads are therefore as they were. */

@@ -1,7 +1,6 @@
 import type { SocketFigures } from "./socket-ledger.js";
-import { TopList } from "./top-list.js";
 import type { TrackedProcess } from "./tracked-process.js";
-import { weigh } from "./weight.js";
+import { weigh } from "./usage.js";
 
 /** For how many ticks a process is still recorded after it last led a category. */
 const FOLLOW_TICKS = 5;
@@ -18,6 +17,30 @@ interface Standing {
   ledAtTick: number;
   /** The most that it weighed while it led. */
   weight: number;
+}
+
+/** The `size` items with the highest positive scores. Of equal scores, the one offered first stays. */
+export class TopList<Item> {
+  /** Highest first. */
+  readonly items: Item[] = [];
+  private readonly scores: number[] = [];
+  /** What a score must beat. Most offers end at this one comparison. */
+  private bar = 0;
+
+  constructor(private readonly size: number) {}
+
+  offer(item: Item, score: number): void {
+    if (!(score > this.bar)) return;
+    const { items, scores } = this;
+    let place = Math.min(items.length, this.size - 1);
+    for (; place > 0 && (scores[place - 1] as number) < score; place--) {
+      items[place] = items[place - 1] as Item;
+      scores[place] = scores[place - 1] as number;
+    }
+    items[place] = item;
+    scores[place] = score;
+    if (items.length === this.size) this.bar = scores[this.size - 1] as number;
+  }
 }
 
 /** One tick's rankings. Every living process is offered once. */

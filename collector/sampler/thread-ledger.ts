@@ -1,6 +1,5 @@
 import type { ThreadReading, ThreadsReading } from "../source/reading.js";
-import { threadKind } from "./naming/fold.js";
-import { advance } from "./tracked-process.js";
+import { advance } from "./usage.js";
 
 /** A process's scheduling figures, which the kernel keeps per thread only. */
 export interface SchedulingRates {
@@ -36,6 +35,16 @@ const UNBORN: ThreadReading = {
 };
 const STILL: SchedulingRates = { waitCpuCores: 0, voluntarySwitchesPerS: 0, involuntarySwitchesPerS: 0 };
 const UNKNOWN: SchedulingRates = { waitCpuCores: null, voluntarySwitchesPerS: null, involuntarySwitchesPerS: null };
+
+/** The kind of a thread: its name without any numbers, so that `1_scheduler` and `2_scheduler` are one. */
+export function threadKind(name: string): string {
+  // The kernel cuts a name at 15 bytes, so the BEAM's tenth dirty scheduler ends a letter sooner than its ninth.
+  const kind = name
+    .replace(/^\d+_(dirty_(?:cpu|io))_s[a-z]*$/, "$1_scheduler")
+    .replace(/(?<![A-Za-z])\d+(?![A-Za-z])|(?<=[A-Za-z]{3})\d+$/g, "")
+    .replace(/([-_:/#. ])[-_:/#. ]+/g, "$1");
+  return kind.replace(/^[-_:/#. ]+|[-_:/#. ]+$/g, "") || "unnamed";
+}
 
 function ratesBetween(before: ThreadReading, now: ThreadReading, elapsedS: number): SchedulingRates {
   if (now === before && now.waitSeconds !== null) return STILL;

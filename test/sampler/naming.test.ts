@@ -1,8 +1,7 @@
 import { expect, test } from "vitest";
-import { AppNamer, summariseCommand } from "../../collector/sampler/naming/app-namer.js";
-import { cgroupNames } from "../../collector/sampler/naming/cgroup.js";
-import { foldProcessName, threadKind } from "../../collector/sampler/naming/fold.js";
+import { AppNamer, cgroupNames, foldProcessName, summariseCommand } from "../../collector/sampler/naming/app-namer.js";
 import { scriptOf } from "../../collector/sampler/naming/script.js";
+import { threadKind } from "../../collector/sampler/thread-ledger.js";
 import { processReading } from "./readings.js";
 
 test.each([

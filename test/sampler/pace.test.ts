@@ -1,6 +1,5 @@
 import { expect, test } from "vitest";
-import { nextDueMs } from "../../collector/sampler/beat.js";
-import { CpuBudget } from "../../collector/sampler/cpu-budget.js";
+import { CpuBudget, nextDueMs } from "../../collector/sampler/cpu-budget.js";
 
 function run(budget: CpuBudget, sweeps: number, costS: (sweep: number) => number) {
   return Array.from({ length: sweeps }, (_, sweep) => budget.note(costS(sweep), sweep)).flatMap(

@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { TopList } from "../../collector/sampler/top-list.js";
+import { TopList } from "../../collector/sampler/selection.js";
 import { processReading as reading, sampling } from "./readings.js";
 
 test("a top list is the head of a stable sort", () => {

@@ -3,7 +3,6 @@ import { describe, expect, test } from "vitest";
 import { processIdMaker } from "../../collector/source/process-id.js";
 import { parseAuxv } from "../../collector/source/procfs/auxv.js";
 import { parseDiskstats } from "../../collector/source/procfs/diskstats.js";
-import { scanLabelledLines } from "../../collector/source/procfs/labelled-lines.js";
 import { parseMeminfo } from "../../collector/source/procfs/meminfo.js";
 import { parseMountinfo } from "../../collector/source/procfs/mountinfo.js";
 import { parseNetDev } from "../../collector/source/procfs/net-dev.js";
@@ -15,6 +14,7 @@ import { parsePidStat } from "../../collector/source/procfs/pid-stat.js";
 import { parseEffectiveUid, parsePidStatus } from "../../collector/source/procfs/pid-status.js";
 import { parsePidWchan } from "../../collector/source/procfs/pid-wchan.js";
 import { parsePressure } from "../../collector/source/procfs/pressure.js";
+import { scanLabelledLines } from "../../collector/source/procfs/scan.js";
 import { parseStat } from "../../collector/source/procfs/stat.js";
 import { statLine } from "./proc-tree.js";
 

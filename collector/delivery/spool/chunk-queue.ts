@@ -1,7 +1,6 @@
 import { errorMessage } from "../../model/errors.js";
 import { trimHeap } from "../heap-trimmer.js";
-import { planShedding, type ShedPlan } from "../shedding/plan.js";
-import { Coarsener, dropOldest } from "../shedding/shedding.js";
+import { Coarsener, dropOldest, planShedding, type ShedPlan } from "../shedding/shedding.js";
 import {
   type Chunk,
   type ChunkLabel,

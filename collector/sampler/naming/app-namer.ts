@@ -1,7 +1,5 @@
 import type { ProcessReading } from "../../source/reading.js";
 import { cleanText } from "../../text/clean.js";
-import { type CgroupNames, cgroupNames } from "./cgroup.js";
-import { foldProcessName } from "./fold.js";
 import { baseName, scriptOf } from "./script.js";
 
 /** Matches a process when every pattern that it has does. `$1` in `app` is a group of the first pattern with groups. */
@@ -36,6 +34,47 @@ const NO_CGROUP: CgroupNames = { service: null, containerId: null, podUid: null 
 export function summariseCommand(args: readonly string[]): Command {
   const program = baseName(args[0] ?? "");
   return { line: cleanText(args.join(" "), MAX_COMMAND_LENGTH), program, script: scriptOf(args) };
+}
+
+/** What a cgroup path says about the processes in it. */
+export interface CgroupNames {
+  /** The systemd service, without `.service` and without a template's instance. */
+  readonly service: string | null;
+  readonly containerId: string | null;
+  readonly podUid: string | null;
+}
+
+const POD = /pod([\da-f]{8}(?:[-_][\da-f]{4}){3}[-_][\da-f]{12}|[\da-f]{32})/;
+// Docker, containerd, CRI-O and Podman use 64 digits, and ECS 32 and a number. conmon only watches a container.
+const CONTAINER = /(?<!conmon)[-/:]([\da-f]{64}|[\da-f]{32}-\d{8,10})(?=\.scope|\/|$)/g;
+
+export function cgroupNames(path: string): CgroupNames {
+  const container = [...path.matchAll(CONTAINER)].at(-1);
+  // A service above a container is its runtime, and `user@` is the manager of a whole login.
+  const unit = path
+    .slice(container?.index ?? 0)
+    .split("/")
+    .findLast((part) => /\.(?:service|scope)$/.test(part));
+  const service =
+    unit?.endsWith(".service") && !unit.startsWith("user@") ? unit.replace(/(?:@.*)?\.service$/, "") : null;
+  return {
+    service: service?.replaceAll("\\x2d", "-") || null,
+    containerId: container?.[1] ?? null,
+    podUid: POD.exec(path)?.[1]?.replaceAll("_", "-") ?? null,
+  };
+}
+
+const GENERATED_SUFFIXES = [
+  /[-_.:/ ](?:[\da-f]{8}(?:-[\da-f]{1,12})+|(?=[a-f]*\d)[\da-f]{8,})(?=(?:\.[a-z]{1,3})?$)/,
+  // Not after a digit and a full stop, which is a version: `python3.11`.
+  /(?:[-_:/# ]+\d+|(?<!\d)\.\d+| ?\[\d+\]| ?\(\d+\))+(?=(?:\.[a-z]{1,3})?$)/,
+  // Digits with no separator are usually part of the name (`bzip2`), but not after these words.
+  /(?<=worker|thread|child|proc|job|task|runner|consumer|shard)\d+$/i,
+];
+
+/** Strips the number or id that tells one worker from the next, so that they make one application. */
+export function foldProcessName(name: string): string {
+  return GENERATED_SUFFIXES.reduce((folded, suffix) => folded.replace(suffix, ""), name) || name;
 }
 
 function applyRule(rule: AppRule, reading: ProcessReading, command: Command | null): string | null {

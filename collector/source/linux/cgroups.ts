@@ -1,7 +1,7 @@
 import { posix } from "node:path";
 import type { Mount } from "../procfs/mountinfo.js";
-import { matchNumber } from "../procfs/numbers.js";
 import type { PidCgroup } from "../procfs/pid-cgroup.js";
+import { matchNumber } from "../procfs/scan.js";
 import type { CgroupReading, Throttling } from "../reading.js";
 import { KernelDirectory, type KernelFiles } from "./kernel-files.js";
 

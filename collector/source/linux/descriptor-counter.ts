@@ -1,22 +1,11 @@
 import { readdirSync, statSync } from "node:fs";
 import { FAILED, type KernelFiles, SWEEPS_AFTER_REFUSAL } from "./kernel-files.js";
-import { LIGHT_CPU_S, LONGEST_WAIT_SWEEPS } from "./light-work.js";
 import type { ProcRoot } from "./proc-root.js";
-import type { Sweep } from "./process-entry.js";
+import { type DescriptorCount, LIGHT_CPU_S, LONGEST_WAIT_SWEEPS, type Sweep } from "./process-entry.js";
 
 const THINNED_PAUSE_SWEEPS = 10;
 /** Listing costs about a microsecond a descriptor, so long lists are read less often. */
 const LISTED_PER_SWEEP = 200;
-
-/** One process's latest count of descriptors. */
-export interface DescriptorCount {
-  count: number | null;
-  /** It has run since. */
-  isStale: boolean;
-  atCpuSeconds: number;
-  notBeforeSweep: number;
-  dueAtSweep: number;
-}
 
 export function uncounted(): DescriptorCount {
   return { count: null, isStale: true, atCpuSeconds: 0, notBeforeSweep: 0, dueAtSweep: 0 };

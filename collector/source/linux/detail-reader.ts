@@ -6,9 +6,8 @@ import type { ProcessDetail, ProcessReading, ThreadsReading } from "../reading.j
 import type { SocketTable } from "../sockets/socket-table.js";
 import type { Cgroups } from "./cgroups.js";
 import type { KernelFiles } from "./kernel-files.js";
-import { LIGHT_CPU_S, LONGEST_WAIT_SWEEPS } from "./light-work.js";
 import type { ProcRoot } from "./proc-root.js";
-import type { ProcessEntry, Sweep } from "./process-entry.js";
+import { LIGHT_CPU_S, LONGEST_WAIT_SWEEPS, type ProcessEntry, type Sweep } from "./process-entry.js";
 import { ThreadCounters } from "./thread-counters.js";
 import { ThreadReader } from "./thread-reader.js";
 

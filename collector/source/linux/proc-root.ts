@@ -4,8 +4,8 @@ import { errorMessage, UsageError } from "../../model/errors.js";
 import { attempt, readOptional } from "../../os/files.js";
 import { type KernelUnits, parseAuxv } from "../procfs/auxv.js";
 import { type Mount, parseMountinfo } from "../procfs/mountinfo.js";
-import { matchNumber } from "../procfs/numbers.js";
 import { parseOpenFilesLimit } from "../procfs/pid-limits.js";
+import { matchNumber } from "../procfs/scan.js";
 
 /** The facts about a proc root that hold for as long as the collector runs. */
 export interface ProcRoot extends KernelUnits {

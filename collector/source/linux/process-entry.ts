@@ -1,7 +1,11 @@
 import type { PidCgroup } from "../procfs/pid-cgroup.js";
 import type { ProcessReading } from "../reading.js";
-import type { DescriptorCount } from "./descriptor-counter.js";
 import type { KernelDirectory } from "./kernel-files.js";
+
+// Most of what runs on a host wakes briefly and sleeps again, and little about it can have changed. Its CPU, memory and
+// I/O are read each time. Its descriptor count, `status` and wait channel wait until one of these bounds is reached.
+export const LIGHT_CPU_S = 0.003;
+export const LONGEST_WAIT_SWEEPS = 5;
 
 /** When a sweep happens, and how much it may do. */
 export interface Sweep {
@@ -9,6 +13,16 @@ export interface Sweep {
   readonly uptimeS: number;
   readonly wallMs: number;
   readonly isThinned: boolean;
+}
+
+/** One process's latest count of descriptors. */
+export interface DescriptorCount {
+  count: number | null;
+  /** It has run since. */
+  isStale: boolean;
+  atCpuSeconds: number;
+  notBeforeSweep: number;
+  dueAtSweep: number;
 }
 
 /** What the source remembers of a living process between sweeps. */

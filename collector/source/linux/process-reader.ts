@@ -11,9 +11,8 @@ import { UserNames } from "../user-names.js";
 import type { CommandReader } from "./command-reader.js";
 import { DescriptorCounter, uncounted } from "./descriptor-counter.js";
 import { DENIED, FAILED, GONE, KernelDirectory, type KernelFiles, SWEEPS_AFTER_REFUSAL } from "./kernel-files.js";
-import { LONGEST_WAIT_SWEEPS } from "./light-work.js";
 import type { ProcRoot } from "./proc-root.js";
-import type { ProcessEntry, Sweep } from "./process-entry.js";
+import { LONGEST_WAIT_SWEEPS, type ProcessEntry, type Sweep } from "./process-entry.js";
 
 const NEVER = 0;
 const SETTLING_S = 5;

@@ -1,7 +1,7 @@
 import type { PidSchedstat } from "../procfs/pid-schedstat.js";
 import type { PidStatus } from "../procfs/pid-status.js";
 import type { ThreadReading } from "../reading.js";
-import { LIGHT_CPU_S } from "./light-work.js";
+import { LIGHT_CPU_S } from "./process-entry.js";
 
 /**
  * One thread's scheduling counters. Only `status` tells its two kinds of switches apart, at five times the cost of

@@ -1,4 +1,4 @@
-import { scanNumbers } from "./numbers.js";
+import { scanNumbers } from "./scan.js";
 
 /** Bytes that went to or came from storage, not those that the page cache or a pipe served. */
 export interface PidIo {

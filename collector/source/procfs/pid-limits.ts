@@ -1,4 +1,4 @@
-import { matchNumber } from "./numbers.js";
+import { matchNumber } from "./scan.js";
 
 /** The soft limit on open descriptors; null when there is none. */
 export function parseOpenFilesLimit(text: string): number | null {

@@ -1,4 +1,4 @@
-import { scanNumbers } from "./numbers.js";
+import { scanNumbers } from "./scan.js";
 
 /** Of one thread: a process's own file covers its main thread only. */
 export interface PidSchedstat {

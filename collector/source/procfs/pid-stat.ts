@@ -1,6 +1,5 @@
 import { cleanText } from "../../text/clean.js";
-import { spells } from "./labelled-lines.js";
-import { scanNumbers } from "./numbers.js";
+import { scanNumbers, spells } from "./scan.js";
 
 export interface PidStat {
   readonly name: string;

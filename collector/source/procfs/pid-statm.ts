@@ -1,4 +1,4 @@
-import { scanNumbers } from "./numbers.js";
+import { scanNumbers } from "./scan.js";
 
 export interface PidStatm {
   readonly residentPages: number;

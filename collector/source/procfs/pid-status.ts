@@ -1,5 +1,4 @@
-import { scanLabelledLines } from "./labelled-lines.js";
-import { matchNumber } from "./numbers.js";
+import { matchNumber, scanLabelledLines } from "./scan.js";
 
 export interface PidStatus {
   readonly sharedBytes: number | null;

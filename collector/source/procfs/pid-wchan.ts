@@ -1,4 +1,4 @@
-import { spells } from "./labelled-lines.js";
+import { spells } from "./scan.js";
 
 /**
  * The kernel function, without the suffix that compilers add. `0` means running, or hidden from this reader.

@@ -1,5 +1,5 @@
 import type { Pressure } from "../reading.js";
-import { matchNumber } from "./numbers.js";
+import { matchNumber } from "./scan.js";
 
 /** Takes the totals, since the kernel's own averages span ten seconds or more. */
 export function parsePressure(text: string): Pressure | undefined {

@@ -1,5 +1,5 @@
 import type { HostReading } from "../reading.js";
-import { matchNumber } from "./numbers.js";
+import { matchNumber } from "./scan.js";
 
 type Stat = Pick<HostReading, "cpuSeconds" | "cpuCount" | "contextSwitches" | "forks" | "runQueueLength">;
 
