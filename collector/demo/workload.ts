@@ -1,7 +1,6 @@
 // The program of one demo process: `node workload.js <name> <period in seconds>`.
 import { errorMessage } from "../model/errors.js";
-import { follow } from "./pace.js";
-import { childCpu, diskWrites, leakedMemory, ownCpu, tcpTraffic } from "./resources.js";
+import { childCpu, diskWrites, follow, leakedMemory, ownCpu, tcpTraffic } from "./resources.js";
 import {
   type DemoName,
   DISK_BYTES_PER_S,

@@ -3,12 +3,10 @@ import { describeProcess, formatBytes, formatDuration } from "../text/format.js"
 import { creditBriefChildren } from "./brief-children.js";
 import { nearEvents, weighEvents } from "./event-leads.js";
 import type { Explanation, Finding } from "./explanation.js";
-import { type Lead, suspect } from "./lead.js";
-import { isOwnDoing } from "./own-doing.js";
+import { type Lead, statedShares, suspect } from "./lead.js";
 import { RUNTIME_RESOURCES, SYSTEM_RESOURCES, UNIT_FORMATS } from "./resources.js";
 import { MIN_BASELINE_STEPS, mean } from "./rise.js";
 import { runtimeLeads } from "./runtime-leads.js";
-import { statedShares } from "./shares.js";
 import { systemLeads } from "./system-leads.js";
 import { type Evidence, type Span, stepAt, type Timeline } from "./timeline.js";
 import { upToFocus } from "./up-to-focus.js";
@@ -17,6 +15,8 @@ const MAX_FINDINGS = 5;
 const MAX_UNNAMED_FINDINGS = 2;
 const MIN_RELATIVE_SCORE = 0.15;
 const MAX_COMMAND_LENGTH = 160;
+
+const WARM_UP_MS = 30_000;
 
 /** Says what stands out in the evidence, and who is behind it. Pure. */
 export function reason(evidence: Evidence): Explanation {
@@ -66,6 +66,22 @@ function risesIn(recorded: Timeline, focus: Span): Lead[] {
     }),
     ...RUNTIME_RESOURCES.flatMap((resource) => runtimeLeads(timeline, resource, focus)),
   ].filter((lead) => !isOwnDoing(lead, timeline));
+}
+
+/** Also as `npx` and a checkout run it. */
+const READ_COMMAND =
+  /(\bproctrail|dist\/cli\/main\.js) (explain|report|top|apps|history|threads|events|functions|erlang|hosts)\b/;
+
+/** Whether a rise comes from looking: from the very command that asks, or from the warm-up of the collector and its database. */
+function isOwnDoing({ app, process: culprit, span }: Lead, { processes }: Timeline): boolean {
+  if (READ_COMMAND.test(culprit?.command ?? "")) return true;
+  return processes.some(
+    ({ process: collector }) =>
+      collector.name === "proctrail" &&
+      Math.abs(span.fromMs - (collector.startedAtMs ?? 0)) < WARM_UP_MS &&
+      (collector.app === app ||
+        processes.some(({ process }) => process.app === app && process.parentPid === collector.pid)),
+  );
 }
 
 /** The recent timeline knows best, except about what began before it had a past to compare with. */

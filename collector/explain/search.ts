@@ -1,6 +1,4 @@
-import { levelRise } from "./level-rise.js";
-import { rateRise } from "./rate-rise.js";
-import { MIN_BASELINE_STEPS, mean, type Rise, type Shape } from "./rise.js";
+import { levelRise, MIN_BASELINE_STEPS, mean, type Rise, rateRise, type Shape } from "./rise.js";
 import { type Span, stepAt, type Timeline } from "./timeline.js";
 
 /** People and alerts are a little late, so what ended this shortly before the time in question still counts. */

@@ -1,10 +1,10 @@
 import type { Socket } from "node:net";
 import { Allowance } from "../limits/token-bucket.js";
 import { errorMessage } from "../model/errors.js";
+import { LIMITS } from "./limits.js";
 import { LineSplitter } from "./lines.js";
 import { type Identity, type Message, parseLine } from "./messages.js";
 import type { ProbedProcess } from "./probed-process.js";
-import { LIMITS } from "./protocol.js";
 
 const HELLO_DEADLINE_S = 10;
 

@@ -3,7 +3,7 @@ import { createServer, type Server, type Socket } from "node:net";
 import { dirname } from "node:path";
 import { errorMessage, ProctrailError, UsageError } from "../model/errors.js";
 import { isListening } from "../os/unix-socket.js";
-import { LONGEST_SOCKET_PATH_BYTES } from "./socket-path.js";
+import { LONGEST_SOCKET_PATH_BYTES } from "./protocol.js";
 
 /** Listens on a Unix socket, in place of one that a dead collector left, but never of anything else. */
 export async function listenOnSocket(path: string, mode: number, accept: (socket: Socket) => void): Promise<Server> {

@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync, readlinkSync } from "node:fs";
 import { setTimeout as sleep, setImmediate as yieldToLoop } from "node:timers/promises";
 import type { Identity } from "./messages.js";
-import { startTicksOf } from "./start-ticks.js";
+import { startTicksOf } from "./protocol.js";
 
 /** A pid as the proc root numbers it, or why there is none. */
 export type Location = number | "unseen" | "ambiguous";

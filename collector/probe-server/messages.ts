@@ -1,7 +1,8 @@
 import { columnName } from "../model/fields.js";
 import { BEAM_PROCESS_SERIES, type BeamProcessSample } from "../model/series/runtime.js";
 import { cleanText } from "../text/clean.js";
-import { type Detail, LIMITS, PROTOCOL_VERSION, type Status } from "./protocol.js";
+import { LIMITS } from "./limits.js";
+import { type Detail, PROTOCOL_VERSION, type Status } from "./protocol.js";
 
 /** Who a probe says it is. */
 export interface Identity {

@@ -1,9 +1,8 @@
 import { Allowance } from "../limits/token-bucket.js";
 import type { ProcessInfo, Tick } from "../model/tick.js";
 import { formatDuration } from "../text/format.js";
+import { LIMITS, NameBudget } from "./limits.js";
 import type { Identity, Occurrence, Report } from "./messages.js";
-import { NameBudget } from "./names.js";
-import { LIMITS } from "./protocol.js";
 import { type ProbeRows, ReportWindow } from "./report-window.js";
 import { StateTracker } from "./states.js";
 

@@ -1,34 +1,10 @@
 import type { Json } from "../model/tick.js";
 
-/** The wire format, as docs/probe-protocol.md describes it. The Node probe imports only types from here. */
+/** The wire format, as docs/probe-protocol.md describes it. The Node probe shares this file, and no other. */
 export const PROTOCOL_VERSION = 1;
 
-export const LIMITS = {
-  connections: 128,
-  lineBytes: 256 * 1024,
-  /** Per connection. The bursts take in what a probe and the kernel queued while the collector was away. */
-  linesPerS: 20,
-  lineBurst: 500,
-  bytesPerS: 256 * 1024,
-  byteBurst: 1024 * 1024,
-  /** For all connections together. */
-  totalBytesPerS: 1024 * 1024,
-  totalByteBurst: 4 * 1024 * 1024,
-  /** Per process. */
-  eventsPerS: 2,
-  eventBurst: 100,
-  metricRows: 300,
-  beamProcesses: 100,
-  statuses: 10,
-  conditions: 20,
-  metricNames: 200,
-  labelsPerMetric: 300,
-  labels: 2000,
-  nameWindowS: 600,
-  /** Per tick, for all processes together. */
-  tickMetricRows: 3000,
-  tickBeamProcesses: 500,
-} as const;
+/** What fits into `sun_path` with its closing NUL. Node silently cuts a longer path short, and so names another file. */
+export const LONGEST_SOCKET_PATH_BYTES = process.platform === "linux" ? 107 : 103;
 
 export type StatusLevel = "up" | "degraded" | "down";
 export type Detail = { [key: string]: Json };
@@ -67,4 +43,12 @@ export interface EventLine {
   readonly ts_ms: number;
   readonly message: string;
   readonly detail: Detail;
+}
+
+const FIELDS_BETWEEN_NAME_AND_START = 19;
+
+/** Field 22 of a `stat` file. The Node probe needs it too, and must not load the collector's parsers. */
+export function startTicksOf(stat: string): number {
+  // The name may hold blanks and brackets.
+  return Number(stat.slice(stat.lastIndexOf(")") + 2).split(" ")[FIELDS_BETWEEN_NAME_AND_START]);
 }

@@ -5,8 +5,8 @@ import {
   RUNTIME_SERIES,
   type RuntimeSample,
 } from "../model/series/runtime.js";
+import { LIMITS } from "./limits.js";
 import type { BeamProcess, Report } from "./messages.js";
-import { LIMITS } from "./protocol.js";
 
 const runtimeSample = rowBuilder(RUNTIME_SERIES);
 const beamProcessSample = rowBuilder(BEAM_PROCESS_SERIES);

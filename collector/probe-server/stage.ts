@@ -7,11 +7,11 @@ import type { Observation, Stage } from "../model/stage.js";
 import type { Tick } from "../model/tick.js";
 import { Binding } from "./binding.js";
 import { Connection, type ConnectionHost } from "./connection.js";
+import { LIMITS } from "./limits.js";
 import { listenOnSocket } from "./listener.js";
 import type { Locator } from "./locator.js";
 import type { Identity } from "./messages.js";
 import { ProbedProcess } from "./probed-process.js";
-import { LIMITS } from "./protocol.js";
 import type { ProbeRows } from "./report-window.js";
 
 export interface ProbeStageOptions {

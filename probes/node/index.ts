@@ -1,7 +1,6 @@
 import type { Counter, Gauge, Histogram } from "./custom.js";
-import { pinImportForChildren } from "./inheritance.js";
 import type { ProbeOptions } from "./options.js";
-import { Probe } from "./probe.js";
+import { Probe, pinImportForChildren } from "./probe.js";
 
 export type { StatusCallback, StatusResult } from "./status.js";
 export type { Counter, Gauge, Histogram, ProbeOptions };

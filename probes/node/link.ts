@@ -1,6 +1,11 @@
-import { writeSync } from "node:fs";
+import { readFileSync, readlinkSync, writeSync } from "node:fs";
 import { connect, type Socket } from "node:net";
-import type { EventLine, HelloLine, ReportLine } from "../../collector/probe-server/protocol.js";
+import {
+  type EventLine,
+  type HelloLine,
+  type ReportLine,
+  startTicksOf,
+} from "../../collector/probe-server/protocol.js";
 
 const QUEUED_EVENTS = 100;
 
@@ -73,6 +78,18 @@ export class Link {
       if (code !== "EAGAIN") this.close();
     }
   }
+}
+
+/** What the collector needs to find this process from any PID namespace. */
+export function makeHello(): HelloLine {
+  let hello: HelloLine = { type: "hello", version: 1, runtime: "node", pid: process.pid };
+  try {
+    hello = { ...hello, start_ticks: startTicksOf(readFileSync("/proc/self/stat", "latin1")) };
+    hello = { ...hello, pid_namespace: readlinkSync("/proc/self/ns/pid") };
+  } catch {
+    // Only Linux has /proc, and elsewhere the pid is enough.
+  }
+  return hello;
 }
 
 function encode(line: HelloLine | ReportLine | EventLine): Buffer {

@@ -1,9 +1,12 @@
 import { resolve } from "node:path";
 import { isMainThread } from "node:worker_threads";
-import { LONGEST_SOCKET_PATH_BYTES } from "../../collector/probe-server/socket-path.js";
+import { LONGEST_SOCKET_PATH_BYTES } from "../../collector/probe-server/protocol.js";
 import { CustomMetrics } from "./custom.js";
 import { type ProbeOptions, resolveOptions } from "./options.js";
 import { startReporting } from "./reporter.js";
+
+const SPECIFIER = "proctrail/probe";
+const IMPORT_OPTION = /(?<=(?:^|\s)--import(?:=|\s+)"?)proctrail\/probe(?="?(?:\s|$))/g;
 
 /** The one probe of a process. */
 export class Probe {
@@ -39,5 +42,18 @@ export class Probe {
   stop(): void {
     this.#stopReporting?.();
     this.#stopReporting = null;
+  }
+}
+
+/**
+ * Children inherit `--import proctrail/probe`, which Node resolves from their working directory: one that runs outside
+ * the project would die at start. So they are handed this module's URL instead.
+ */
+export function pinImportForChildren(url: string): void {
+  const { NODE_OPTIONS } = process.env;
+  if (NODE_OPTIONS?.includes(SPECIFIER)) process.env.NODE_OPTIONS = NODE_OPTIONS.replace(IMPORT_OPTION, () => url);
+  for (const [index, option] of process.execArgv.entries()) {
+    if (option === `--import=${SPECIFIER}`) process.execArgv[index] = `--import=${url}`;
+    else if (option === SPECIFIER && process.execArgv[index - 1] === "--import") process.execArgv[index] = url;
   }
 }

@@ -163,8 +163,7 @@ describe("is harmless", () => {
     expect(imported.filter((specifier) => !specifier.startsWith("node:"))).toEqual([]);
     const bundled = [...bundle.matchAll(/^\/\/ (\S+\.ts)$/gm)].map((match) => match[1]!);
     expect(bundled.filter((file) => !file.startsWith("probes/node/")).sort()).toEqual([
-      "collector/probe-server/socket-path.ts",
-      "collector/probe-server/start-ticks.ts",
+      "collector/probe-server/protocol.ts",
     ]);
   });
 

@@ -1,8 +1,8 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
+import { LIMITS } from "../../collector/probe-server/limits.js";
 import { LineSplitter } from "../../collector/probe-server/lines.js";
 import { MalformedLineError, parseLine } from "../../collector/probe-server/messages.js";
-import { LIMITS } from "../../collector/probe-server/protocol.js";
 import { ReportWindow } from "../../collector/probe-server/report-window.js";
 import { Histogram } from "../../probes/node/histogram.js";
 

@@ -2,8 +2,8 @@ import { existsSync, readFileSync, rmSync, statSync, writeFileSync } from "node:
 import { join } from "node:path";
 import { describe, expect, test, vi } from "vitest";
 import { UsageError } from "../../collector/model/errors.js";
+import { LIMITS } from "../../collector/probe-server/limits.js";
 import { PLAIN_PID_LOCATOR } from "../../collector/probe-server/locator.js";
-import { LIMITS } from "../../collector/probe-server/protocol.js";
 import { startProgram } from "../support/probes.js";
 import { scratchDirectory } from "../support/workloads.js";
 import { freshStage, killedAfterTest, PATIENCE, rawProbe, startStage, valuesOf } from "./harness.js";

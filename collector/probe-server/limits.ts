@@ -1,5 +1,30 @@
-import type { Measurement } from "./messages.js";
-import { LIMITS } from "./protocol.js";
+/** What the collector takes from probes, as docs/probe-protocol.md describes it. */
+export const LIMITS = {
+  connections: 128,
+  lineBytes: 256 * 1024,
+  /** Per connection. The bursts take in what a probe and the kernel queued while the collector was away. */
+  linesPerS: 20,
+  lineBurst: 500,
+  bytesPerS: 256 * 1024,
+  byteBurst: 1024 * 1024,
+  /** For all connections together. */
+  totalBytesPerS: 1024 * 1024,
+  totalByteBurst: 4 * 1024 * 1024,
+  /** Per process. */
+  eventsPerS: 2,
+  eventBurst: 100,
+  metricRows: 300,
+  beamProcesses: 100,
+  statuses: 10,
+  conditions: 20,
+  metricNames: 200,
+  labelsPerMetric: 300,
+  labels: 2000,
+  nameWindowS: 600,
+  /** Per tick, for all processes together. */
+  tickMetricRows: 3000,
+  tickBeamProcesses: 500,
+} as const;
 
 /** Bounds the distinct names that one process may use within a window, since each is stored for good. */
 export class NameBudget {
@@ -7,7 +32,7 @@ export class NameBudget {
   #labelCount = 0;
   #ageS = 0;
 
-  admits({ metric, label }: Measurement): boolean {
+  admits({ metric, label }: { metric: string; label: string }): boolean {
     let labels = this.#labelsByMetric.get(metric);
     if (labels?.has(label)) return true;
     if (this.#labelCount >= LIMITS.labels) return false;
