@@ -1,8 +1,5 @@
+import type { StatusLevel } from "../model/status.js";
 import type { Tick } from "../model/tick.js";
-
-export const STATUS_LEVELS = ["up", "degraded", "down"] as const;
-
-export type StatusLevel = (typeof STATUS_LEVELS)[number];
 
 export interface CheckResult {
   readonly level: StatusLevel;

@@ -1,7 +1,8 @@
 import type { ChildProcess } from "node:child_process";
 import { errorMessage } from "../model/errors.js";
+import { STATUS_LEVELS } from "../model/status.js";
 import { formatBytes, formatDuration } from "../text/format.js";
-import { type Check, type CheckResult, down, STATUS_LEVELS } from "./check.js";
+import { type Check, type CheckResult, down } from "./check.js";
 import { abandon, describeExit, isRunning, killGroup, startChild } from "./child.js";
 
 const KEPT_BYTES = 4096;

@@ -2,9 +2,10 @@ import type { ChildProcess } from "node:child_process";
 import type { Readable } from "node:stream";
 import { fileURLToPath } from "node:url";
 import { errorMessage } from "../model/errors.js";
+import { STATUS_LEVELS } from "../model/status.js";
 import type { Tick } from "../model/tick.js";
 import { formatDuration } from "../text/format.js";
-import { type Check, type CheckResult, down, STATUS_LEVELS } from "./check.js";
+import { type Check, type CheckResult, down } from "./check.js";
 import { abandon, describeExit, isRunning, killGroup, startChild } from "./child.js";
 
 const RUNNER = fileURLToPath(new URL("./module-runner.js", import.meta.url));

@@ -4,7 +4,8 @@ import { createInterface } from "node:readline";
 import { pathToFileURL } from "node:url";
 import { inspect } from "node:util";
 import { errorMessage } from "../model/errors.js";
-import { type CheckResult, down, MAX_TEXT_LENGTH, STATUS_LEVELS } from "./check.js";
+import { STATUS_LEVELS } from "../model/status.js";
+import { type CheckResult, down, MAX_TEXT_LENGTH } from "./check.js";
 
 const ANSWER_FD = 3;
 

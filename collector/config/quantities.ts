@@ -1,3 +1,4 @@
+import { DAY_MS, HOUR_MS, MINUTE_MS } from "../model/units.js";
 import { ValueError, type ValueType } from "./option.js";
 import { nearestSpelling } from "./spelling.js";
 import { quote, scalar } from "./values.js";
@@ -17,10 +18,10 @@ function units(...rows: [factor: number, names: string][]): Units {
 const MILLISECONDS = units(
   [1000, "s sec secs second seconds"],
   [1, "ms msec millisecond milliseconds"],
-  [60_000, "m min mins minute minutes"],
-  [3_600_000, "h hr hrs hour hours"],
-  [86_400_000, "d day days"],
-  [604_800_000, "w week weeks"],
+  [MINUTE_MS, "m min mins minute minutes"],
+  [HOUR_MS, "h hr hrs hour hours"],
+  [DAY_MS, "d day days"],
+  [7 * DAY_MS, "w week weeks"],
 );
 
 // As in Postgres and Docker, a megabyte is 1024 kilobytes.

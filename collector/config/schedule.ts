@@ -1,7 +1,7 @@
 import { createRequire } from "node:module";
 import { UsageError } from "../model/errors.js";
+import { DAY_MS } from "../model/units.js";
 
-const DAY_MS = 86_400_000;
 const DAY_FIELDS = ["dayOfMonth", "month", "dayOfWeek"] as const;
 const EXAMPLE = 'Write a cron expression in UTC that runs every day, such as "5 * * * *", or "off".';
 

@@ -1,5 +1,4 @@
-const KIB = 1024;
-const MIB = 1024 * KIB;
+import { KIB, MIB } from "../model/units.js";
 
 export const FLAT_CORES = 0.05;
 const ON_CORES = 0.2;

@@ -1,3 +1,4 @@
+import { DAY_MS, MINUTE_MS } from "../model/units.js";
 import type { Queryable } from "../postgres/database.js";
 import { findHost, type Host } from "../query/hosts.js";
 import { seriesAtStep } from "../query/series.js";
@@ -6,14 +7,14 @@ import { NEAR_MS } from "./event-leads.js";
 import { epochMs, readProcesses, readTimeline } from "./read-timeline.js";
 import { EMPTY_TIMELINE, type Evidence, type KnownEvent, type Span, type Timeline } from "./timeline.js";
 
-const RECENT_MS = 10 * 60_000;
+const RECENT_MS = 10 * MINUTE_MS;
 const MIN_RECENT_TICKS = 60;
 const RECENT_STEPS = 320;
 const EXTENDED_STEPS = 144;
 const AVERAGE_S = 300;
 
 /** How far back to look for the start of a condition that may still be open. */
-const CONDITION_AGE_MS = 24 * 3_600_000;
+const CONDITION_AGE_MS = DAY_MS;
 
 // What a previous run left open never clears; the current run has raised it anew if it still holds.
 const EVENTS_SQL = `SELECT * FROM (

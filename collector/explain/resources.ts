@@ -1,11 +1,9 @@
 import type { AppSample } from "../model/series/app.js";
 import type { HostSample } from "../model/series/host.js";
 import type { ProcessSample } from "../model/series/process.js";
+import { KIB, MIB } from "../model/units.js";
 import { formatBytes, formatDuration, formatShare } from "../text/format.js";
 import type { Measure } from "./search.js";
-
-const KIB = 1024;
-const MIB = 1024 * KIB;
 
 export const UNIT_FORMATS = {
   cores: (value: number) => `${value.toFixed(2)} cores`,

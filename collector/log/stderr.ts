@@ -2,12 +2,11 @@ import { constants, fstatSync, openSync, writeSync } from "node:fs";
 import { createRequire } from "node:module";
 import { Writable } from "node:stream";
 import { attempt } from "../os/files.js";
-import { loadSystemCalls } from "../os/system-calls.js";
+import { loadSystemCalls, MSG_DONTWAIT } from "../os/system-calls.js";
 
 const require = createRequire(import.meta.url);
 
 const STDERR = 2;
-const MSG_DONTWAIT = 0x40;
 const RETRY_MS = 1000;
 
 let sharedOutput: LogOutput | undefined;

@@ -1,3 +1,6 @@
+export const STATUS_LEVELS = ["up", "degraded", "down"] as const;
+export type StatusLevel = (typeof STATUS_LEVELS)[number];
+
 /** Text often holds a number that changes on every run, so a new text at the same level is stored only this often. */
 const TEXT_CHANGE_S = 60;
 /** An unchanged status is stored again this often, so that it outlives the retention of events. */

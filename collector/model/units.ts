@@ -1,3 +1,13 @@
+export const MINUTE_MS = 60_000;
+export const HOUR_MS = 3_600_000;
+export const DAY_MS = 86_400_000;
+
+export const KIB = 1024;
+export const MIB = 1024 * KIB;
+
+/** The kernel cuts the name of a process or a thread to this many bytes. */
+export const KERNEL_NAME_LENGTH = 15;
+
 /** How finely a kind of number is kept. Values are rounded once, at the collector, so that storage is lossless. */
 export interface Precision {
   /** Every stored value times this is a whole number; null where values span too many magnitudes for that. */

@@ -2,6 +2,9 @@ import { createRequire } from "node:module";
 import { endianness } from "node:os";
 import { attempt } from "./files.js";
 
+/** Makes `send` and `recv` fail instead of wait. */
+export const MSG_DONTWAIT = 0x40;
+
 /** The C library's functions that Node does not offer. Each returns -1 on failure. */
 export interface SystemCalls {
   clockGettime(clockId: number, timespec: Uint32Array): number;

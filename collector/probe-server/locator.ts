@@ -1,5 +1,6 @@
 import { readdirSync, readFileSync, readlinkSync } from "node:fs";
 import { setTimeout as sleep, setImmediate as yieldToLoop } from "node:timers/promises";
+import { attempt } from "../os/files.js";
 import type { Identity } from "./messages.js";
 import { startTicksOf } from "./protocol.js";
 
@@ -48,16 +49,16 @@ export class ProcLocator implements Locator {
   }
 
   #isNamed(pid: number, identity: Identity): boolean {
-    const status = unlessUnreadable(() => readFileSync(`${this.#procRoot}/${pid}/status`, "latin1"));
+    const status = attempt(() => readFileSync(`${this.#procRoot}/${pid}/status`, "latin1"));
     if (status === null) return false;
     const innermostPid = Number(/^NSpid:.*\s(\d+)$/m.exec(status)?.[1] ?? pid);
     if (innermostPid !== identity.pid) return false;
-    const namespace = unlessUnreadable(() => readlinkSync(`${this.#procRoot}/${pid}/ns/pid`));
+    const namespace = attempt(() => readlinkSync(`${this.#procRoot}/${pid}/ns/pid`));
     return namespace === null || identity.pidNamespace === null || namespace === identity.pidNamespace;
   }
 
   #startTicks(pid: number): number | null {
-    return unlessUnreadable(() => startTicksOf(readFileSync(`${this.#procRoot}/${pid}/stat`, "latin1")));
+    return attempt(() => startTicksOf(readFileSync(`${this.#procRoot}/${pid}/stat`, "latin1")));
   }
 
   /** All pids by their start ticks. Probes that ask before a search begins share it. */
@@ -74,7 +75,7 @@ export class ProcLocator implements Locator {
 
   async #readAll(): Promise<{ pidsByStart: Map<number, number[]>; workedMs: number }> {
     const before = process.cpuUsage();
-    const pids = (unlessUnreadable(() => readdirSync(this.#procRoot)) ?? []).map(Number).filter(Number.isInteger);
+    const pids = (attempt(() => readdirSync(this.#procRoot)) ?? []).map(Number).filter(Number.isInteger);
     const pidsByStart = new Map<number, number[]>();
     for (const [index, pid] of pids.entries()) {
       if (index % PIDS_PER_SLICE === 0) await yieldToLoop();
@@ -83,14 +84,5 @@ export class ProcLocator implements Locator {
     }
     const { user, system } = process.cpuUsage(before);
     return { pidsByStart, workedMs: (user + system) / 1000 };
-  }
-}
-
-/** Gone and denied mean the same here: no evidence. */
-function unlessUnreadable<Result>(read: () => Result): Result | null {
-  try {
-    return read();
-  } catch {
-    return null;
   }
 }

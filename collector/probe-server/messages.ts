@@ -1,5 +1,6 @@
 import { columnName } from "../model/fields.js";
 import { BEAM_PROCESS_SERIES, type BeamProcessSample } from "../model/series/runtime.js";
+import { STATUS_LEVELS } from "../model/status.js";
 import { cleanText } from "../text/clean.js";
 import { LIMITS } from "./limits.js";
 import { type Detail, PROTOCOL_VERSION, type Status } from "./protocol.js";
@@ -52,7 +53,6 @@ const NAME = /^[a-z][a-z0-9_]{0,79}$/;
 // A probe cannot raise the collector's own kinds, such as `oom_kill`.
 const EVENT_KINDS = ["long_gc", "long_schedule", "busy_port", "busy_dist_port", "probe_notice"];
 const CONDITION_KINDS = ["suspect_process", "process_count"];
-const LEVELS = ["up", "degraded", "down"] as const;
 const LABEL_LENGTH = 160;
 const TEXT_LENGTH = 500;
 const STACK_LENGTH = 2000;
@@ -127,7 +127,7 @@ function parseReport(fields: Fields): Message {
     beamProcesses: list("processes", LIMITS.beamProcesses, parseBeamProcess),
     statuses: list("statuses", LIMITS.statuses, (item) => ({
       check: asText(item.check ?? "", "check", LABEL_LENGTH),
-      level: asOneOf(item.level, "level", LEVELS),
+      level: asOneOf(item.level, "level", STATUS_LEVELS),
       text: asText(item.text ?? "", "text", TEXT_LENGTH),
     })),
     conditions: list("conditions", LIMITS.conditions, (item) => ({

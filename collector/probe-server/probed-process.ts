@@ -1,5 +1,6 @@
 import { Allowance } from "../limits/token-bucket.js";
 import type { ProcessInfo, Tick } from "../model/tick.js";
+import { DAY_MS } from "../model/units.js";
 import { formatDuration } from "../text/format.js";
 import { LIMITS, NameBudget } from "./limits.js";
 import type { Identity, Occurrence, Report } from "./messages.js";
@@ -9,7 +10,7 @@ import { StateTracker } from "./states.js";
 /** A report stands for this many of its intervals, which bridges the jitter between two beats. */
 const HOLD_INTERVALS = 2;
 const SILENCE = { intervals: 5, leastS: 30 };
-const OLDEST_EVENT_MS = 24 * 3600 * 1000;
+const OLDEST_EVENT_MS = DAY_MS;
 const NO_ROWS: ProbeRows = { runtimeSamples: [], beamProcessSamples: [] };
 
 /** What one process's probe has sent, until ticks take it. It outlasts a reconnection. */

@@ -1,3 +1,4 @@
+import { HOUR_MS } from "../model/units.js";
 import type { Queryable } from "../postgres/database.js";
 
 export interface Host {
@@ -22,8 +23,6 @@ export interface HostCheck {
   readonly text: string | null;
   readonly since: Date;
 }
-
-const HOUR_MS = 3_600_000;
 
 export function listHosts(database: Queryable): Promise<Host[]> {
   return database.query("SELECT * FROM proctrail.hosts ORDER BY host");

@@ -1,3 +1,4 @@
+import { KERNEL_NAME_LENGTH } from "../model/units.js";
 import type { Queryable } from "../postgres/database.js";
 
 export interface Process {
@@ -19,8 +20,6 @@ export interface Process {
   /** Lags by some minutes while the process lives. */
   readonly last_seen_at: Date;
 }
-
-const KERNEL_NAME_LENGTH = 15;
 
 /**
  * The recorded processes with this pid, process_id or name that lived between `from` and `to` (null for no bound):

@@ -3,6 +3,7 @@ import { DATABASE_OPTIONS } from "../../config/options/database.js";
 import { integer } from "../../config/quantities.js";
 import { list, text } from "../../config/values.js";
 import { NoDataError } from "../../model/errors.js";
+import { HOUR_MS } from "../../model/units.js";
 import { eventKinds, listEvents } from "../../query/events.js";
 import { defineCommand } from "../command.js";
 import { bold, wrap } from "../output/terminal.js";
@@ -10,7 +11,7 @@ import { matchingProcesses, noSuchProcess } from "../read/choose-process.js";
 import { renderEvents } from "../read/event-list.js";
 import { windowOf } from "../read/period.js";
 import { answerAboutHost, JSON_FLAG } from "../read/session.js";
-import { formatRange, HOUR_MS } from "../time/wall-clock.js";
+import { formatRange } from "../time/wall-clock.js";
 import { TIME_FLAGS } from "../time/when.js";
 
 export const command = defineCommand({

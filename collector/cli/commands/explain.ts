@@ -3,6 +3,7 @@ import { DATABASE_OPTIONS } from "../../config/options/database.js";
 import { duration } from "../../config/quantities.js";
 import type { Explanation, Finding } from "../../explain/explanation.js";
 import { DEFAULT_LOOKBACK_S, explain } from "../../explain/index.js";
+import { MINUTE_MS } from "../../model/units.js";
 import type { Host } from "../../query/hosts.js";
 import { formatDuration } from "../../text/format.js";
 import { defineCommand } from "../command.js";
@@ -10,7 +11,7 @@ import { bold, dim, wrap } from "../output/terminal.js";
 import { renderEvents } from "../read/event-list.js";
 import { noSamples } from "../read/period.js";
 import { answerAboutHost, JSON_FLAG } from "../read/session.js";
-import { formatRange, formatTime, formatZonedTime, MINUTE_MS } from "../time/wall-clock.js";
+import { formatRange, formatTime, formatZonedTime } from "../time/wall-clock.js";
 import { momentOf, TIME_FLAGS, type When } from "../time/when.js";
 
 const DEFAULT_WINDOW_MS = 15 * MINUTE_MS;

@@ -4,6 +4,7 @@ import { duration } from "../../config/quantities.js";
 import { suggest } from "../../config/spelling.js";
 import { quote, text, toggle } from "../../config/values.js";
 import { NoDataError, UsageError } from "../../model/errors.js";
+import { HOUR_MS } from "../../model/units.js";
 import type { Queryable } from "../../postgres/database.js";
 import type { Host } from "../../query/hosts.js";
 import { type Process, recentNames } from "../../query/processes.js";
@@ -24,7 +25,7 @@ import {
 } from "../read/history.js";
 import { noSamples, windowOf, withinHistory } from "../read/period.js";
 import { type Answer, answerAboutHost, JSON_FLAG } from "../read/session.js";
-import { formatRange, HOUR_MS } from "../time/wall-clock.js";
+import { formatRange } from "../time/wall-clock.js";
 import { TIME_FLAGS, type When } from "../time/when.js";
 
 const MAX_POINTS = 2000;

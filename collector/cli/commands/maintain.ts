@@ -4,6 +4,7 @@ import { duration } from "../../config/quantities.js";
 import { quote, refine, text, toggle } from "../../config/values.js";
 import type { Logger } from "../../log/logger.js";
 import { ProctrailError, UsageError } from "../../model/errors.js";
+import { DAY_MS } from "../../model/units.js";
 import type { Queryable } from "../../postgres/database.js";
 import { type MaintenanceProgress, runMaintenance } from "../../store/maintenance.js";
 import { openDatabase } from "../../store/open.js";
@@ -11,7 +12,6 @@ import { readRetention, readStorageSizes, removeHost, setRetention, shrinkHotTab
 import { counted, formatBytes } from "../../text/format.js";
 import { defineCommand } from "../command.js";
 import { print } from "../output/terminal.js";
-import { DAY_MS } from "../time/wall-clock.js";
 
 const PATIENCE_MS = 600_000;
 const PROGRESS_EVERY_MS = 2000;

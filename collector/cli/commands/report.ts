@@ -6,6 +6,7 @@ import { DATABASE_OPTIONS } from "../../config/options/database.js";
 import { text, toggle } from "../../config/values.js";
 import { explain } from "../../explain/index.js";
 import { errorMessage, ProctrailError, UsageError } from "../../model/errors.js";
+import { HOUR_MS } from "../../model/units.js";
 import { hostSummary } from "../../query/tops.js";
 import type { Report } from "../../report/data.js";
 import { gatherReport } from "../../report/gather.js";
@@ -15,7 +16,7 @@ import { defineCommand } from "../command.js";
 import { print, printJson } from "../output/terminal.js";
 import { noSamples, windowOf, withinHistory } from "../read/period.js";
 import { hostOf, meanwhile, withDatabase } from "../read/session.js";
-import { formatRange, formatTime, HOUR_MS } from "../time/wall-clock.js";
+import { formatRange, formatTime } from "../time/wall-clock.js";
 import { momentOf, resolveWhen, TIME_FLAGS } from "../time/when.js";
 
 export const command = defineCommand({

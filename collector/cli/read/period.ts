@@ -1,11 +1,12 @@
 import { NoDataError } from "../../model/errors.js";
+import { HOUR_MS } from "../../model/units.js";
 import type { Queryable } from "../../postgres/database.js";
 import { type Host, samplesAround } from "../../query/hosts.js";
 import type { Period, Window } from "../../query/rows.js";
 import { seriesAtStep } from "../../query/series.js";
 import { type HostSummary, hostSummary } from "../../query/tops.js";
 import { formatDuration } from "../../text/format.js";
-import { formatRange, formatZonedTime, HOUR_MS } from "../time/wall-clock.js";
+import { formatRange, formatZonedTime } from "../time/wall-clock.js";
 import type { When } from "../time/when.js";
 
 const AROUND_MS = HOUR_MS / 4;

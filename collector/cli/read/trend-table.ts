@@ -1,11 +1,11 @@
-import type { NumericUnit } from "../../model/units.js";
+import { DAY_MS, type NumericUnit } from "../../model/units.js";
 import { formatMeasure, NOISE_FLOORS } from "../../query/measures.js";
 import type { Window } from "../../query/rows.js";
 import { type Bucket, findGaps, resample, spanOf } from "../../query/timeline.js";
 import { formatDuration } from "../../text/format.js";
 import { type Column, renderTable, sparkline } from "../output/table.js";
 import { dim, outputWidth, wrap } from "../output/terminal.js";
-import { DAY_MS, formatRange, formatTime } from "../time/wall-clock.js";
+import { formatRange, formatTime } from "../time/wall-clock.js";
 
 export interface Point extends Bucket {
   readonly value: number | null;

@@ -2,7 +2,8 @@ import { createRequire } from "node:module";
 import { ValueError } from "../../config/option.js";
 import { parseDurationMs } from "../../config/quantities.js";
 import { quote } from "../../config/values.js";
-import { DAY_MS, startOfDay, type WallMs, wallClockAt, type Zone } from "./wall-clock.js";
+import { DAY_MS } from "../../model/units.js";
+import { startOfDay, type WallMs, wallClockAt, type Zone } from "./wall-clock.js";
 
 /** What a typed time says. A time of day alone does not say which day; its neighbours in the command decide. */
 export type TimeExpression =

@@ -1,6 +1,4 @@
-export const MINUTE_MS = 60_000;
-export const HOUR_MS = 3_600_000;
-export const DAY_MS = 86_400_000;
+import { DAY_MS, MINUTE_MS } from "../../model/units.js";
 
 /** A reading of a clock and a calendar, as the milliseconds that it would mean in UTC. */
 export type WallMs = number;

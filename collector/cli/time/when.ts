@@ -1,17 +1,9 @@
 import { optional, ValueError, type ValuesOf } from "../../config/option.js";
 import { quote, text } from "../../config/values.js";
 import { UsageError } from "../../model/errors.js";
+import { DAY_MS, HOUR_MS, MINUTE_MS } from "../../model/units.js";
 import { parseTimeExpression, type TimeExpression } from "./expression.js";
-import {
-  DAY_MS,
-  formatZonedTime,
-  HOUR_MS,
-  instantsOf,
-  MINUTE_MS,
-  startOfDay,
-  wallClockAt,
-  type Zone,
-} from "./wall-clock.js";
+import { formatZonedTime, instantsOf, startOfDay, wallClockAt, type Zone } from "./wall-clock.js";
 
 export const TIME_FLAGS = {
   at: optional({

@@ -1,11 +1,12 @@
 import type { Logger } from "../../log/logger.js";
 import type { Tick, TickEvent } from "../../model/tick.js";
+import { HOUR_MS } from "../../model/units.js";
 import type { QueueListener } from "../spool/chunk-queue.js";
 import type { TickRecord } from "../spool/record.js";
 import { damagedEvent, isShedEvent, rejectedEvent } from "./events.js";
 
 const MAX_PENDING_EVENTS = 100;
-const QUIET_DISK_MS = 3_600_000;
+const QUIET_DISK_MS = HOUR_MS;
 
 const WARNINGS = {
   merged: "are being merged into coarser ones, the oldest first",

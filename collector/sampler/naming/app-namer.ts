@@ -1,3 +1,4 @@
+import { KERNEL_NAME_LENGTH } from "../../model/units.js";
 import type { ProcessReading } from "../../source/reading.js";
 import { cleanText } from "../../text/clean.js";
 import { baseName, scriptOf } from "./script.js";
@@ -27,7 +28,6 @@ export interface AppName {
 const KERNEL_APP = "kernel";
 const MAX_COMMAND_LENGTH = 2048;
 const MAX_APP_LENGTH = 100;
-const KERNEL_NAME_LENGTH = 15;
 const MAX_CACHED_CGROUPS = 4096;
 const NO_CGROUP: CgroupNames = { service: null, containerId: null, podUid: null };
 

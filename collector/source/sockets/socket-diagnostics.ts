@@ -1,5 +1,5 @@
 import { closeSync } from "node:fs";
-import type { SystemCalls } from "../../os/system-calls.js";
+import { MSG_DONTWAIT, type SystemCalls } from "../../os/system-calls.js";
 
 // The layouts are those of linux/netlink.h, inet_diag.h, unix_diag.h and tcp.h; see sock_diag(7).
 
@@ -21,7 +21,6 @@ const AF_INET6 = 10;
 const AF_NETLINK = 16;
 const SOCK_DGRAM_CLOEXEC = 2 | 0x80000;
 const NETLINK_SOCK_DIAG = 4;
-const MSG_DONTWAIT = 0x40;
 const HEADER_BYTES = 16;
 const NLMSG_ERROR = 2;
 const NLMSG_DONE = 3;

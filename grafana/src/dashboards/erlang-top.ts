@@ -4,7 +4,7 @@ import { breakdown } from "../parts/graph.js";
 import { dashboard, strip } from "../parts/layout.js";
 import { beamMomentLink, cell, linkTo, menuLink, SAME_PROCESS } from "../parts/links.js";
 import { type MomentOptions, moment, momentAnnotation } from "../parts/moment.js";
-import { metricParts, runtimePicker, runtimeVariables } from "../parts/runtime.js";
+import { metricParts, NO_REPORT, runtimePicker, runtimeVariables } from "../parts/runtime.js";
 import { LEADER_COUNT } from "../parts/series-sql.js";
 import { FROM, HOST, ofProcess, PROCESS_ID, TO } from "../parts/sql.js";
 import { type Column, table } from "../parts/table.js";
@@ -12,7 +12,6 @@ import { momentBox, RANKING, rankingList } from "../parts/variables.js";
 import * as vm from "./erlang-vm-graphs.js";
 
 const MEGABYTE = 1e6;
-const NO_REPORT = "The probe sent nothing in this range.";
 
 /** Mailboxes are many, so the rollups first narrow a point down to five minutes. */
 function busiestTick(from: string, to: string): string {

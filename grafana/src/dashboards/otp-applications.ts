@@ -3,11 +3,9 @@ import { eventAnnotations, OF_PROCESS } from "../parts/events.js";
 import { breakdown } from "../parts/graph.js";
 import { dashboard, strip } from "../parts/layout.js";
 import { beamMomentLink, menuLink, SAME_PROCESS } from "../parts/links.js";
-import { metricParts, runtimePicker, runtimeVariables, shareTable } from "../parts/runtime.js";
+import { metricParts, NO_REPORT, runtimePicker, runtimeVariables, shareTable } from "../parts/runtime.js";
 import { ofProcess } from "../parts/sql.js";
 import { table } from "../parts/table.js";
-
-const NO_REPORT = "The probe sent nothing in this range.";
 
 const graphs = () => [
   breakdown({

@@ -8,6 +8,8 @@ import { absentAsZero, FROM, HOST, ofProcess, PROCESS_ID, quoteList, TO } from "
 import { table } from "./table.js";
 import { processVariables, type Variable } from "./variables.js";
 
+export const NO_REPORT = "The probe sent nothing in this range.";
+
 type Runtime = "node" | "beam";
 type RuntimePage = "node-runtime" | "erlang-top" | "otp-applications";
 
