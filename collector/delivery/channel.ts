@@ -3,9 +3,9 @@ import type { Logger } from "../log/logger.js";
 import { errorMessage } from "../model/errors.js";
 import type { Tick } from "../model/tick.js";
 import { counted } from "../text/format.js";
-import { Backlog, type BacklogDepth, type BacklogSettings, type Offer } from "./backlog.js";
 import { OutageLog } from "./outage-log.js";
-import { ShedAccount } from "./shedding/account.js";
+import { DeliveryQueue, type QueueDepth, type QueueSettings, type SegmentReader } from "./queue.js";
+import { LossReporter } from "./shedding/loss-reporter.js";
 import { yieldToSampler } from "./shedding/shedding.js";
 import { NotDeliveredError, RejectedTicksError, type Sink } from "./sink.js";
 
@@ -28,10 +28,10 @@ interface SentTick {
 
 /** Takes ticks to one sink that keeps history. While the sink keeps up, a tick passes straight through. */
 export class Channel {
-  readonly account: ShedAccount;
+  readonly losses: LossReporter;
   readonly #sink: Sink;
   readonly #logger: Logger;
-  readonly #backlog: Backlog;
+  readonly #queue: DeliveryQueue;
   readonly #outage: OutageLog;
   #live: Tick | null = null;
   #sent: SentTick | null = null;
@@ -47,12 +47,12 @@ export class Channel {
   #retryTimer: NodeJS.Timeout | undefined;
   #liveFirstTimer: NodeJS.Timeout | undefined;
 
-  constructor(sink: Sink, settings: BacklogSettings, logger: Logger) {
+  constructor(sink: Sink, settings: QueueSettings, logger: Logger) {
     this.#sink = sink;
     this.#logger = logger;
-    this.account = new ShedAccount(sink.name, logger);
+    this.losses = new LossReporter(sink.name, logger);
     this.#outage = new OutageLog(sink.name, "so ticks are kept until it is back", logger);
-    this.#backlog = new Backlog(settings, this.account, () => this.#work());
+    this.#queue = new DeliveryQueue(settings, this.losses, () => this.#work());
     this.#work();
   }
 
@@ -62,8 +62,8 @@ export class Channel {
     return this.#problem ?? (isSlow ? "not answering" : null);
   }
 
-  get depth(): BacklogDepth {
-    const depth = this.#backlog.depth;
+  get depth(): QueueDepth {
+    const depth = this.#queue.depth;
     const unsaved = [this.#live, this.#sent?.unpark ? null : this.#sent?.tick].filter((tick) => !!tick);
     if (unsaved.length === 0) return depth;
     const oldestTsMs = Math.min(depth.oldestTsMs, ...unsaved.map((tick) => tick.tsMs));
@@ -72,7 +72,7 @@ export class Channel {
 
   push(tick: Tick): void {
     this.#save();
-    this.#live = this.account.withEvents(tick);
+    this.#live = this.losses.withEvents(tick);
     if (this.#failures > 0 && !this.#isConnected) this.#save();
     else this.#graceTimer = setTimeout(() => this.#save(), GRACE_MS);
     this.#work();
@@ -89,7 +89,7 @@ export class Channel {
     this.#isClosed = true;
     this.#stopWaiting();
     this.#save();
-    await withDeadline(this.#backlog.close(), SAVE_DEADLINE_MS).catch(() => {});
+    await withDeadline(this.#queue.close(), SAVE_DEADLINE_MS).catch(() => {});
     this.#reportLeftovers();
   }
 
@@ -101,7 +101,7 @@ export class Channel {
 
   #reportLeftovers(): void {
     const { name } = this.#sink;
-    const lostCount = this.#backlog.volatileCount + (this.#sent && !this.#sent.unpark ? 1 : 0);
+    const lostCount = this.#queue.volatileCount + (this.#sent && !this.#sent.unpark ? 1 : 0);
     const keptCount = this.depth.tickCount - lostCount;
     if (keptCount > 0) this.#logger.info({ sink: name }, `The spool keeps ${counted(keptCount, "tick")} for ${name}`);
     if (lostCount === 0) return;
@@ -117,11 +117,11 @@ export class Channel {
     clearTimeout(this.#graceTimer);
     const sent = this.#sent;
     if (sent && !sent.unpark) {
-      sent.unpark = this.#backlog.park(sent.tick, () => {
+      sent.unpark = this.#queue.park(sent.tick, () => {
         sent.unpark = null;
       });
     }
-    if (this.#live) this.#backlog.add(this.#live);
+    if (this.#live) this.#queue.add(this.#live);
     this.#live = null;
   }
 
@@ -133,11 +133,11 @@ export class Channel {
       // Turn about, so that neither starves the other when the sink is slow.
       while (!this.#isClosed) {
         if (this.#live) await this.#sendLive(this.#live);
-        const offer = this.#liveFirstTimer || this.#isClosed ? null : this.#backlog.offer();
-        if (offer) await this.#sendBatch(offer);
+        const reader = this.#liveFirstTimer || this.#isClosed ? null : this.#queue.currentReader();
+        if (reader) await this.#sendBatch(reader);
         else if (!this.#live) break;
       }
-      if (this.#backlog.isEmpty) {
+      if (this.#queue.isEmpty) {
         if (this.#problem === null) this.#recovered();
         this.#onIdle?.();
       }
@@ -175,7 +175,7 @@ export class Channel {
       sent.isInDoubt ||= !(error instanceof NotDeliveredError);
       if (!sent.isInDoubt && !sent.unpark) {
         this.#sent = null;
-        this.#backlog.add(sent.tick);
+        this.#queue.add(sent.tick);
       }
       throw error;
     }
@@ -183,14 +183,14 @@ export class Channel {
     sent.unpark?.();
   }
 
-  async #sendBatch(offer: Offer): Promise<void> {
-    const ticks = offer.next(this.#batchSize);
+  async #sendBatch(reader: SegmentReader): Promise<void> {
+    const ticks = reader.next(this.#batchSize);
     // A batch that fails may have been too large for the sink, or hold a tick that has to be found.
     this.#batchSize = Math.ceil(ticks.length / 2);
     const isSettled = await this.#write(ticks);
     if (isSettled && !this.#isClosed) {
-      offer.settle(ticks.length);
-      this.#batchSize = Math.min(MAX_BATCH_TICKS, offer.isDone ? MAX_BATCH_TICKS : ticks.length * 2);
+      reader.settle(ticks.length);
+      this.#batchSize = Math.min(MAX_BATCH_TICKS, reader.isDone ? MAX_BATCH_TICKS : ticks.length * 2);
       this.#recovered();
     }
     await yieldToSampler();
@@ -206,7 +206,7 @@ export class Channel {
       if (!(error instanceof RejectedTicksError)) throw error;
       if (ticks.length > 1) return false;
       const tick = ticks[0] as Tick;
-      this.account.onRejected(tick, errorMessage(error), this.#backlog.setAside(tick));
+      this.losses.onRejected(tick, errorMessage(error), this.#queue.setAside(tick));
       this.#problem = "refusing ticks";
     } finally {
       this.#writeBeganMs = null;
@@ -217,7 +217,7 @@ export class Channel {
   #recovered(): void {
     this.#failures = 0;
     this.#outage.recovered();
-    if (this.#backlog.isEmpty) this.account.onDrained();
+    if (this.#queue.isEmpty) this.losses.onDrained();
   }
 
   #failed(error: unknown): void {

@@ -51,7 +51,7 @@ export class Delivery {
   /** Adds delivery's own health to the tick, which must not change afterwards. Never waits. */
   push(tick: Tick): void {
     const { tickCount, memoryBytes, diskBytes, oldestTsMs } = this.#database.depth;
-    const { merged, dropped } = this.#database.account.takeCounts();
+    const { merged, dropped } = this.#database.losses.takeCounts();
     const health = tick.collectorSample;
     health.bufferTicks = tickCount;
     health.bufferBytes = memoryBytes;

@@ -28,9 +28,9 @@ export class OutageLog {
     const kind = reason.replace(/\d+/g, "");
     if (!this.isOpen) this.#beganMs = performance.now();
     const explained = [error, (error as Error | null)?.cause].find((each) => each instanceof ProctrailError);
-    const isNews = !this.#reasons.has(kind) && this.#reasons.size < MAX_REASONS;
-    if (isNews) this.#reasons.add(kind);
-    this.#logger[isNews ? "warn" : "debug"](
+    const isNew = !this.#reasons.has(kind) && this.#reasons.size < MAX_REASONS;
+    if (isNew) this.#reasons.add(kind);
+    this.#logger[isNew ? "warn" : "debug"](
       { sink: this.#sinkName, remedy: explained?.remedy },
       `Cannot deliver to ${this.#sinkName}, ${this.#consequence}: ${reason}`,
     );

@@ -1,6 +1,6 @@
 import type { Sink } from "../../collector/delivery/sink.js";
 import { NotDeliveredError, RejectedTicksError } from "../../collector/delivery/sink.js";
-import type { ChunkStore } from "../../collector/delivery/spool/chunk.js";
+import type { SegmentStore } from "../../collector/delivery/spool/segment.js";
 import type { Tick } from "../../collector/model/tick.js";
 
 export const never = new Promise<never>(() => {});
@@ -80,7 +80,7 @@ export class FakeDisk {
   onWritten = (_bytes: Buffer) => {};
   afterChange = () => {};
 
-  store(isAlive = () => true): ChunkStore {
+  store(isAlive = () => true): SegmentStore {
     const step = async <Result>(kind: "read" | "change" | "grow", act: () => Result): Promise<Result> => {
       this.callCount++;
       do await pause(this.mode === "hung" ? 500 : 1);

@@ -3,13 +3,13 @@ import { chmod, type FileHandle, open, readdir, readFile, rename, rm } from "nod
 import { join } from "node:path";
 import { errorCode } from "../../model/errors.js";
 import { makeDirectories } from "../../os/files.js";
-import type { ChunkStore } from "./chunk.js";
+import type { SegmentStore } from "./segment.js";
 
 const UNFINISHED = "unfinished";
 const WRITE_FLAGS = constants.O_WRONLY | constants.O_CREAT | (constants.O_NOFOLLOW ?? 0);
 
-/** Keeps chunks as files in a directory that only its user can enter: ticks hold command lines. */
-export class DiskStore implements ChunkStore {
+/** Keeps segments as files in a directory that only its user can enter: ticks hold command lines. */
+export class DiskStore implements SegmentStore {
   readonly #directory: string;
   readonly #ensureLock: () => Promise<void>;
 

@@ -1,19 +1,19 @@
 import { join } from "node:path";
 import { errorMessage } from "../../model/errors.js";
 import type { Tick } from "../../model/tick.js";
-import type { ShedAccount } from "../shedding/account.js";
-import type { ChunkStore } from "./chunk.js";
-import { ChunkQueue } from "./chunk-queue.js";
+import type { LossReporter } from "../shedding/loss-reporter.js";
 import { encodeRecord, type TickRecord } from "./record.js";
+import type { SegmentStore } from "./segment.js";
+import { SegmentQueue } from "./segment-queue.js";
 
 export interface SpoolSettings {
-  readonly store: ChunkStore;
+  readonly store: SegmentStore;
   /** For messages. */
   readonly directory: string;
   readonly limitBytes: number;
 }
 
-/** A full disk still lets chunks be delivered, so each kind of work fails and pauses on its own. */
+/** A full disk still lets segments be delivered, so each kind of work fails and pauses on its own. */
 type Work = "write" | "shed" | "read";
 
 const RETRY_MS = 10_000;
@@ -23,11 +23,11 @@ const REJECTED_FILES = 16;
 
 /** The disk's share of a backlog. What the disk does not take, because it fails or hangs, goes to `memory`. */
 export class Spool {
-  readonly queue: ChunkQueue;
+  readonly queue: SegmentQueue;
   readonly #settings: SpoolSettings;
-  readonly #memory: ChunkQueue;
+  readonly #memory: SegmentQueue;
   readonly #overflow: (record: TickRecord) => void;
-  readonly #account: ShedAccount;
+  readonly #losses: LossReporter;
   readonly #onChange: () => void;
   readonly #inbox: TickRecord[] = [];
   readonly #pausedUntilMs: Record<Work, number> = { write: 0, shed: 0, read: 0 };
@@ -39,17 +39,17 @@ export class Spool {
 
   constructor(
     settings: SpoolSettings,
-    memory: ChunkQueue,
+    memory: SegmentQueue,
     overflow: (record: TickRecord) => void,
-    account: ShedAccount,
+    losses: LossReporter,
     onChange: () => void,
   ) {
     // Shedding begins below the limit, which leaves room for the ticks and the file that come while it works.
-    this.queue = new ChunkQueue(settings.store, settings.limitBytes * (15 / 16), account);
+    this.queue = new SegmentQueue(settings.store, settings.limitBytes * (15 / 16), losses);
     this.#settings = settings;
     this.#memory = memory;
     this.#overflow = overflow;
-    this.#account = account;
+    this.#losses = losses;
     this.#onChange = onChange;
     this.#write();
   }
@@ -72,7 +72,7 @@ export class Spool {
       if (this.may("write")) this.#write();
       else this.#emptyInbox();
     } else if (this.#isHung) {
-      this.#account.onDiskTrouble(this.#settings.directory, "it does not answer");
+      this.#losses.onDiskTrouble(this.#settings.directory, "it does not answer");
       this.#emptyInbox();
     } else if (this.#inbox.length > MAX_INBOX_RECORDS) this.#emptyInbox();
   }
@@ -86,7 +86,7 @@ export class Spool {
       onFailure();
     });
     return () => {
-      parked.then((chunk) => this.queue.remove(chunk)).catch(() => {});
+      parked.then((segment) => this.queue.remove(segment)).catch(() => {});
     };
   }
 
@@ -110,7 +110,7 @@ export class Spool {
 
   fail(work: Work, error: unknown): void {
     this.#pausedUntilMs[work] = performance.now() + RETRY_MS;
-    this.#account.onDiskTrouble(this.#settings.directory, errorMessage(error));
+    this.#losses.onDiskTrouble(this.#settings.directory, errorMessage(error));
   }
 
   /** A spool that could not be opened may hold the ticks of an earlier run. */
@@ -163,13 +163,13 @@ export class Spool {
       });
       return true;
     }
-    const loan = this.#memory.hasWaiting ? await this.#memory.lend("move") : null;
-    if (!loan) return false;
-    await this.queue.adopt(loan).catch((error) => {
-      loan.chunk.isHeld = false;
+    const held = this.#memory.hasWaiting ? await this.#memory.holdOldest("move") : null;
+    if (!held) return false;
+    await this.queue.adopt(held).catch((error) => {
+      held.segment.isHeld = false;
       throw error;
     });
-    await this.#memory.remove(loan.chunk);
+    await this.#memory.remove(held.segment);
     return true;
   }
 

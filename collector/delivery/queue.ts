@@ -1,10 +1,10 @@
 import type { Tick } from "../model/tick.js";
 import { trimHeap } from "./heap-trimmer.js";
-import type { ShedAccount } from "./shedding/account.js";
 import { mergedEvent } from "./shedding/events.js";
-import { ChunkQueue, type Loan } from "./spool/chunk-queue.js";
+import type { LossReporter } from "./shedding/loss-reporter.js";
 import { MemoryStore } from "./spool/memory-store.js";
 import { decodeRecord, encodeRecord, type TickRecord } from "./spool/record.js";
+import { type HeldSegment, SegmentQueue } from "./spool/segment-queue.js";
 import { Spool, type SpoolSettings } from "./spool/spool.js";
 
 /** What merging adds to resident memory, whatever the bound: compiled code, and garbage that V8 has yet to collect. */
@@ -12,20 +12,20 @@ const WORKING_BYTES = 9 * 2 ** 20;
 const MIN_RECORD_SHARE = 1 / 4;
 const TRIM_AFTER_RECORDS = 16;
 
-export interface BacklogSettings {
+export interface QueueSettings {
   readonly bufferBytes: number;
   readonly spool: SpoolSettings | null;
 }
 
-export interface BacklogDepth {
+export interface QueueDepth {
   readonly tickCount: number;
   readonly memoryBytes: number;
   readonly diskBytes: number;
   readonly oldestTsMs: number;
 }
 
-/** The ticks of one chunk on their way to the sink. They are decoded batch by batch. */
-export class Offer {
+/** The ticks of one segment on their way to the sink. They are decoded batch by batch. */
+export class SegmentReader {
   readonly #records: readonly TickRecord[];
   readonly #merged: readonly TickRecord[];
   readonly #onDone: () => void;
@@ -44,7 +44,7 @@ export class Offer {
   next(count: number): Tick[] {
     return this.#records.slice(this.#position, this.#position + count).map((record) => {
       const tick = decodeRecord(record);
-      // Made from the chunk as it finally is, the event is stored once, however often its ticks were merged or sent.
+      // Made from the segment as it finally is, the event is stored once, however often its ticks were merged or sent.
       if (record === this.#merged.at(-1)) tick.events.push(mergedEvent(this.#merged));
       return tick;
     });
@@ -57,34 +57,34 @@ export class Offer {
 }
 
 /** The ticks that wait for one sink, on disk where possible and else in memory. No method waits for the disk. */
-export class Backlog {
-  readonly #memory: ChunkQueue;
+export class DeliveryQueue {
+  readonly #memory: SegmentQueue;
   readonly #spool: Spool | null;
   readonly #onChange: () => void;
-  readonly #offers: { offer: Offer; loan: Loan; queue: ChunkQueue }[] = [];
-  readonly #lending = new Set<ChunkQueue>();
+  readonly #readers: { reader: SegmentReader; held: HeldSegment; queue: SegmentQueue }[] = [];
+  readonly #fetching = new Set<SegmentQueue>();
   #appendingCount = 0;
   #isShedding = false;
 
-  /** `onChange` is called when `offer` or `isEmpty` may have a new answer. */
-  constructor({ bufferBytes, spool }: BacklogSettings, account: ShedAccount, onChange: () => void) {
+  /** `onChange` is called when `currentReader` or `isEmpty` may have a new answer. */
+  constructor({ bufferBytes, spool }: QueueSettings, losses: LossReporter, onChange: () => void) {
     const recordBytes = Math.max(bufferBytes * MIN_RECORD_SHARE, bufferBytes * 0.9 - WORKING_BYTES);
-    this.#memory = new ChunkQueue(new MemoryStore(), recordBytes, account);
-    this.#spool = spool && new Spool(spool, this.#memory, (record) => this.#keepInMemory(record), account, onChange);
+    this.#memory = new SegmentQueue(new MemoryStore(), recordBytes, losses);
+    this.#spool = spool && new Spool(spool, this.#memory, (record) => this.#keepInMemory(record), losses, onChange);
     this.#onChange = onChange;
   }
 
   get isEmpty(): boolean {
-    if (this.#offers.length > 0 || this.#lending.size > 0 || this.#appendingCount > 0) return false;
+    if (this.#readers.length > 0 || this.#fetching.size > 0 || this.#appendingCount > 0) return false;
     return !this.#memory.hasWaiting && !this.#spool?.isWriting && !this.#spool?.queue.hasWaiting;
   }
 
-  get depth(): BacklogDepth {
+  get depth(): QueueDepth {
     let tickCount = this.#spool?.inboxCount ?? 0;
     let oldestTsMs = Infinity;
-    for (const chunk of this.#memory.chunks.concat(this.#spool?.queue.chunks ?? [])) {
-      tickCount += chunk.recordCount;
-      oldestTsMs = Math.min(oldestTsMs, chunk.oldestTsMs);
+    for (const segment of this.#memory.segments.concat(this.#spool?.queue.segments ?? [])) {
+      tickCount += segment.recordCount;
+      oldestTsMs = Math.min(oldestTsMs, segment.oldestTsMs);
     }
     return { tickCount, memoryBytes: this.#memory.bytes, diskBytes: this.#spool?.queue.bytes ?? 0, oldestTsMs };
   }
@@ -105,41 +105,41 @@ export class Backlog {
     return this.#spool?.setAside(tick) ?? null;
   }
 
-  /** The chunk that is being delivered. When there is none yet, the next is fetched in the background. */
-  offer(): Offer | null {
-    if (this.#offers[0]) return this.#offers[0].offer;
+  /** The segment that is being delivered. When there is none yet, the next is fetched in the background. */
+  currentReader(): SegmentReader | null {
+    if (this.#readers[0]) return this.#readers[0].reader;
     this.#spool?.retryOpening();
-    if (this.#memory.hasWaiting) this.#borrow(this.#memory);
-    else if (this.#spool?.queue.hasWaiting && this.#spool.may("read")) this.#borrow(this.#spool.queue);
+    if (this.#memory.hasWaiting) this.#fetch(this.#memory);
+    else if (this.#spool?.queue.hasWaiting && this.#spool.may("read")) this.#fetch(this.#spool.queue);
     return null;
   }
 
   /** Moves all that it can to disk. */
   async close(): Promise<void> {
     await this.#memory.settle();
-    for (const { loan, queue } of this.#offers.splice(0)) if (queue === this.#memory) loan.chunk.isHeld = false;
+    for (const { held, queue } of this.#readers.splice(0)) if (queue === this.#memory) held.segment.isHeld = false;
     await this.#spool?.flush();
   }
 
   /** How many ticks as stored would be lost with the process. */
   get volatileCount(): number {
-    return this.#memory.chunks.reduce((sum, chunk) => sum + chunk.recordCount, this.#spool?.inboxCount ?? 0);
+    return this.#memory.segments.reduce((sum, segment) => sum + segment.recordCount, this.#spool?.inboxCount ?? 0);
   }
 
-  async #borrow(queue: ChunkQueue): Promise<void> {
-    if (this.#lending.has(queue)) return;
+  async #fetch(queue: SegmentQueue): Promise<void> {
+    if (this.#fetching.has(queue)) return;
     const onError = (error: unknown) => this.#spool?.fail("read", error);
-    this.#lending.add(queue);
-    const loan = await queue.lend("offer").catch(onError);
-    this.#lending.delete(queue);
-    if (loan?.records.length === 0) queue.remove(loan.chunk).catch(onError);
-    else if (loan) {
-      const offer = new Offer(loan.records, () => {
-        this.#offers.shift();
-        if (loan.records.length >= TRIM_AFTER_RECORDS) trimHeap();
-        queue.remove(loan.chunk).catch(onError);
+    this.#fetching.add(queue);
+    const held = await queue.holdOldest("offer").catch(onError);
+    this.#fetching.delete(queue);
+    if (held?.records.length === 0) queue.remove(held.segment).catch(onError);
+    else if (held) {
+      const reader = new SegmentReader(held.records, () => {
+        this.#readers.shift();
+        if (held.records.length >= TRIM_AFTER_RECORDS) trimHeap();
+        queue.remove(held.segment).catch(onError);
       });
-      this.#offers.push({ offer, loan, queue });
+      this.#readers.push({ reader, held, queue });
     }
     this.#onChange();
   }

@@ -1,8 +1,8 @@
 import type { Logger } from "../../log/logger.js";
 import type { Tick, TickEvent } from "../../model/tick.js";
 import { HOUR_MS } from "../../model/units.js";
-import type { QueueListener } from "../spool/chunk-queue.js";
 import type { TickRecord } from "../spool/record.js";
+import type { QueueListener } from "../spool/segment-queue.js";
 import { damagedEvent, isShedEvent, rejectedEvent } from "./events.js";
 
 const MAX_PENDING_EVENTS = 100;
@@ -14,7 +14,7 @@ const WARNINGS = {
 };
 
 /** Counts and reports what one sink's backlog lost. */
-export class ShedAccount implements QueueListener {
+export class LossReporter implements QueueListener {
   readonly #sinkName: string;
   readonly #logger: Logger;
   readonly #warned = new Set<string>();
@@ -52,9 +52,9 @@ export class ShedAccount implements QueueListener {
 
   /** A disk that is nearly full fails and recovers all the time, so only trouble after a quiet hour is news. */
   onDiskTrouble(directory: string, reason: string): void {
-    const isNews = performance.now() - this.#diskTroubleMs > QUIET_DISK_MS;
+    const isNew = performance.now() - this.#diskTroubleMs > QUIET_DISK_MS;
     this.#diskTroubleMs = performance.now();
-    if (!isNews) return;
+    if (!isNew) return;
     const remedy = "Free some space or choose a writable --data-dir. --spool-size 0 turns the spool off.";
     this.#logger.warn(
       { sink: this.#sinkName, remedy },

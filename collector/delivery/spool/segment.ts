@@ -1,7 +1,7 @@
 import type { TickRecord } from "./record.js";
 
 /** Named runs of bytes: files in the spool, or pages in memory. */
-export interface ChunkStore {
+export interface SegmentStore {
   /** Makes the store usable, and names what it holds. */
   open(): Promise<string[]>;
   /** Empty for a name that is gone. */
@@ -14,9 +14,9 @@ export interface ChunkStore {
   remove(name: string): Promise<void>;
 }
 
-/** What a chunk's name says, and so what survives a crash. */
-export interface ChunkLabel {
-  /** Chunks are numbered as they are begun. One that was made of others has the range of their numbers. */
+/** What a segment's name says, and so what survives a crash. */
+export interface SegmentLabel {
+  /** Segments are numbered as they are begun. One that was made of others has the range of their numbers. */
   readonly first: number;
   readonly last: number;
   /** How coarse its ticks are; 0 as taken. */
@@ -26,7 +26,7 @@ export interface ChunkLabel {
 }
 
 /** A run of records that is stored, merged and delivered as a unit, so that a long backlog needs no index. */
-export interface Chunk extends ChunkLabel {
+export interface Segment extends SegmentLabel {
   bytes: number;
   recordCount: number;
   oldestTsMs: number;
@@ -37,25 +37,25 @@ export interface Chunk extends ChunkLabel {
   readFailures: number;
 }
 
-export function emptyChunk({ first, last, level, isOffered }: ChunkLabel): Chunk {
+export function emptySegment({ first, last, level, isOffered }: SegmentLabel): Segment {
   const contents = { bytes: 0, recordCount: 0, oldestTsMs: Infinity, intervalS: 0 };
   return { first, last, level, isOffered, ...contents, isHeld: false, readFailures: 0 };
 }
 
-export function countRecords(chunk: Chunk, records: readonly TickRecord[]): void {
+export function countRecords(segment: Segment, records: readonly TickRecord[]): void {
   for (const record of records) {
-    if (chunk.recordCount++ === 0) chunk.intervalS = record.intervalS;
-    chunk.bytes += record.bytes.length;
-    chunk.oldestTsMs = Math.min(chunk.oldestTsMs, record.tsMs);
+    if (segment.recordCount++ === 0) segment.intervalS = record.intervalS;
+    segment.bytes += record.bytes.length;
+    segment.oldestTsMs = Math.min(segment.oldestTsMs, record.tsMs);
   }
 }
 
-export function chunkName({ first, last, level, isOffered }: ChunkLabel): string {
+export function segmentName({ first, last, level, isOffered }: SegmentLabel): string {
   const padded = (number: number) => String(number).padStart(10, "0");
   return `${padded(first)}-${padded(last)}-${level}.${isOffered ? "offered" : "waiting"}`;
 }
 
-export function parseChunkName(name: string): ChunkLabel | null {
+export function parseSegmentName(name: string): SegmentLabel | null {
   const match = /^(\d{10})-(\d{10})-(\d)\.(offered|waiting)$/.exec(name);
   if (!match) return null;
   return {
@@ -66,10 +66,10 @@ export function parseChunkName(name: string): ChunkLabel | null {
   };
 }
 
-/** Puts chunks in order, and finds those that a crash left behind after their replacement had been written. */
-export function sortOut(labels: readonly ChunkLabel[]): { current: ChunkLabel[]; replaced: ChunkLabel[] } {
-  const current: ChunkLabel[] = [];
-  const replaced: ChunkLabel[] = [];
+/** Puts segments in order, and finds those that a crash left behind after their replacement had been written. */
+export function findReplaced(labels: readonly SegmentLabel[]): { current: SegmentLabel[]; replaced: SegmentLabel[] } {
+  const current: SegmentLabel[] = [];
+  const replaced: SegmentLabel[] = [];
   for (const label of labels.toSorted((a, b) => a.first - b.first || b.last - a.last || b.level - a.level)) {
     (label.last <= (current.at(-1)?.last ?? -1) ? replaced : current).push(label);
   }
