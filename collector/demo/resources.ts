@@ -60,11 +60,11 @@ export function childCpu(): Resource {
     used() {
       if (!hasProc) return livedS;
       const stat = readFileSync(OWN_STAT, "latin1");
-      const [userTicks, systemTicks] = stat
+      const [userClockTicks, systemClockTicks] = stat
         .slice(stat.lastIndexOf(")") + 2)
         .split(" ")
         .slice(13, 15);
-      return (Number(userTicks) + Number(systemTicks)) / CLOCK_TICKS_PER_S;
+      return (Number(userClockTicks) + Number(systemClockTicks)) / CLOCK_TICKS_PER_S;
     },
     async use() {
       const startMs = performance.now();

@@ -2,7 +2,7 @@ import { readdirSync, readFileSync, readlinkSync } from "node:fs";
 import { setTimeout as sleep, setImmediate as yieldToLoop } from "node:timers/promises";
 import { attempt } from "../os/files.js";
 import type { Identity } from "./messages.js";
-import { startTicksOf } from "./protocol.js";
+import { startClockTicksOf } from "./protocol.js";
 
 /** A pid as the proc root numbers it, or why there is none. */
 export type Location = number | "unseen" | "ambiguous";
@@ -37,15 +37,15 @@ export class ProcLocator implements Locator {
   }
 
   async locate(identity: Identity): Promise<Location> {
-    if (identity.startTicks === null) return "unseen";
+    if (identity.startClockTicks === null) return "unseen";
     if (this.isStill(identity.pid, identity) && this.#isNamed(identity.pid, identity)) return identity.pid;
-    const startedThen = (await this.#search()).get(identity.startTicks) ?? [];
+    const startedThen = (await this.#search()).get(identity.startClockTicks) ?? [];
     const [match, rival] = startedThen.filter((pid) => this.#isNamed(pid, identity));
     return rival === undefined ? (match ?? "unseen") : "ambiguous";
   }
 
   isStill(pid: number, identity: Identity): boolean {
-    return this.#startTicks(pid) === identity.startTicks;
+    return this.#startClockTicks(pid) === identity.startClockTicks;
   }
 
   #isNamed(pid: number, identity: Identity): boolean {
@@ -57,8 +57,8 @@ export class ProcLocator implements Locator {
     return namespace === null || identity.pidNamespace === null || namespace === identity.pidNamespace;
   }
 
-  #startTicks(pid: number): number | null {
-    return attempt(() => startTicksOf(readFileSync(`${this.#procRoot}/${pid}/stat`, "latin1")));
+  #startClockTicks(pid: number): number | null {
+    return attempt(() => startClockTicksOf(readFileSync(`${this.#procRoot}/${pid}/stat`, "latin1")));
   }
 
   /** All pids by their start ticks. Probes that ask before a search begins share it. */
@@ -79,8 +79,8 @@ export class ProcLocator implements Locator {
     const pidsByStart = new Map<number, number[]>();
     for (const [index, pid] of pids.entries()) {
       if (index % PIDS_PER_SLICE === 0) await yieldToLoop();
-      const ticks = this.#startTicks(pid);
-      if (ticks !== null && !pidsByStart.get(ticks)?.push(pid)) pidsByStart.set(ticks, [pid]);
+      const clockTicks = this.#startClockTicks(pid);
+      if (clockTicks !== null && !pidsByStart.get(clockTicks)?.push(pid)) pidsByStart.set(clockTicks, [pid]);
     }
     const { user, system } = process.cpuUsage(before);
     return { pidsByStart, workedMs: (user + system) / 1000 };

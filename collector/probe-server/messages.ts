@@ -9,7 +9,7 @@ import { type Detail, PROTOCOL_VERSION, type Status } from "./protocol.js";
 export interface Identity {
   readonly runtime: string;
   readonly pid: number;
-  readonly startTicks: number | null;
+  readonly startClockTicks: number | null;
   readonly pidNamespace: string | null;
 }
 
@@ -103,7 +103,7 @@ function parseIdentity(fields: Fields): Identity {
   return {
     runtime: asName(fields.runtime, "runtime"),
     pid,
-    startTicks: fields.start_ticks == null ? null : asNumber(fields.start_ticks, "start_ticks"),
+    startClockTicks: fields.start_ticks == null ? null : asNumber(fields.start_ticks, "start_ticks"),
     pidNamespace: fields.pid_namespace == null ? null : asText(fields.pid_namespace, "pid_namespace", LABEL_LENGTH),
   };
 }

@@ -85,7 +85,9 @@ export class ProbeStage implements Stage, ConnectionHost {
       if (this.#probes.size >= 2 * LIMITS.connections) return null;
       probe = { process: new ProbedProcess(identity), binding: new Binding(identity, this.#options.locator) };
       this.#probes.set(key, probe);
-      this.#options.logger.debug(identity, "A probe has connected.");
+      const { runtime, pid, startClockTicks, pidNamespace } = identity;
+      // The field was released as `startTicks`.
+      this.#options.logger.debug({ runtime, pid, startTicks: startClockTicks, pidNamespace }, "A probe has connected.");
     }
     return probe.process;
   }

@@ -8,17 +8,17 @@ function mix(hash: number, word: number): number {
  * Makes the function that gives a process its `process_id`: a 53-bit hash of the scope (boot and PID namespace),
  * the pid and the start time. Stored history is keyed by it, so the hash must never change.
  */
-export function processIdMaker(scope: string): (pid: number, startTicks: number) => number {
+export function processIdMaker(scope: string): (pid: number, startClockTicks: number) => number {
   let scopeHigh = 0x243f6a88;
   let scopeLow = 0x13198a2e;
   for (let index = 0; index < scope.length; index++) {
     scopeHigh = mix(scopeHigh, scope.charCodeAt(index));
     scopeLow = mix(scopeLow, scopeHigh);
   }
-  return (pid, startTicks) => {
+  return (pid, startClockTicks) => {
     let high = scopeHigh;
     let low = scopeLow;
-    for (const word of [pid, startTicks | 0, Math.floor(startTicks / 2 ** 32), 0]) {
+    for (const word of [pid, startClockTicks | 0, Math.floor(startClockTicks / 2 ** 32), 0]) {
       high = mix(high, word ^ low);
       low = mix(low, high + word);
     }

@@ -4,7 +4,7 @@ import {
   type EventLine,
   type HelloLine,
   type ReportLine,
-  startTicksOf,
+  startClockTicksOf,
 } from "../../collector/probe-server/protocol.js";
 
 const QUEUED_EVENTS = 100;
@@ -84,7 +84,7 @@ export class Link {
 export function makeHello(): HelloLine {
   let hello: HelloLine = { type: "hello", version: 1, runtime: "node", pid: process.pid };
   try {
-    hello = { ...hello, start_ticks: startTicksOf(readFileSync("/proc/self/stat", "latin1")) };
+    hello = { ...hello, start_ticks: startClockTicksOf(readFileSync("/proc/self/stat", "latin1")) };
     hello = { ...hello, pid_namespace: readlinkSync("/proc/self/ns/pid") };
   } catch {
     // Only Linux has /proc, and elsewhere the pid is enough.

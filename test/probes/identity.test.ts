@@ -9,17 +9,17 @@ import { freshStage, PATIENCE, rawProbe } from "./harness.js";
 function procRoot() {
   const root = scratchDirectory();
   /** `pids` go from the proc root's namespace to the innermost. Without `namespace`, that link is closed to us. */
-  const add = (pids: number[], startTicks: number, namespace?: string) => {
+  const add = (pids: number[], startClockTicks: number, namespace?: string) => {
     const directory = join(root, String(pids[0]));
     rmSync(directory, { recursive: true, force: true });
     mkdirSync(join(directory, "ns"), { recursive: true });
-    writeFileSync(join(directory, "stat"), `${pids[0]} (a) S (b c) S ${"0 ".repeat(18)}${startTicks} 0 0\n`);
+    writeFileSync(join(directory, "stat"), `${pids[0]} (a) S (b c) S ${"0 ".repeat(18)}${startClockTicks} 0 0\n`);
     writeFileSync(join(directory, "status"), `Name:\tnode\nNSpid:\t${pids.join("\t")}\nNSpgid:\t3\n`);
     if (namespace) symlinkSync(namespace, join(directory, "ns/pid"));
   };
   const locator = new ProcLocator(root);
-  const locate = (pid: number, startTicks: number | null, pidNamespace: string) =>
-    locator.locate({ runtime: "node", pid, startTicks, pidNamespace });
+  const locate = (pid: number, startClockTicks: number | null, pidNamespace: string) =>
+    locator.locate({ runtime: "node", pid, startClockTicks, pidNamespace });
   return { add, locator, locate };
 }
 

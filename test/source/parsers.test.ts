@@ -27,7 +27,7 @@ const parsed = <T>(parse: (bytes: Buffer, length: number) => T, input: string | 
 describe("stat of a process", () => {
   test("a name cannot shift the fields", () => {
     const stat = parsed(parsePidStat, statLine(7, { name: "a) S (b c", state: "D", parent: 3, utime: 12, rss: 99 }));
-    expect(stat).toMatchObject({ name: "a) S (b c", state: "D", parentPid: 3, userTicks: 12, rssPages: 99 });
+    expect(stat).toMatchObject({ name: "a) S (b c", state: "D", parentPid: 3, userClockTicks: 12, rssPages: 99 });
   });
 
   test("any 15 bytes are a name, and come out as clean text", () => {
@@ -35,7 +35,7 @@ describe("stat of a process", () => {
     fc.assert(
       fc.property(fc.uint8Array({ maxLength: 15 }), counter, counter, (name, utime, start) => {
         const stat = parsed(parsePidStat, statLine(7, { name: Buffer.from(name), utime, start }))!;
-        expect(stat).toMatchObject({ userTicks: utime, startTicks: start, state: "S" });
+        expect(stat).toMatchObject({ userClockTicks: utime, startClockTicks: start, state: "S" });
         expect(stat.name).not.toMatch(/[\p{Cc}\p{Cs}]/u);
       }),
       { seed: 1, numRuns: 500 },
@@ -155,7 +155,7 @@ test("mountinfo has optional fields and escaped blanks", () => {
 
 test("auxv is read in either word size and byte order", () => {
   const words = [6, 65536, 17, 100, 0, 0];
-  const expected = { pageBytes: 65536, ticksPerS: 100 };
+  const expected = { pageBytes: 65536, clockTicksPerS: 100 };
   expect(parseAuxv(Buffer.from(new Uint32Array(words).buffer), 4, "LE")).toEqual(expected);
   expect(parseAuxv(Buffer.from(new BigUint64Array(words.map(BigInt)).buffer).swap64(), 8, "BE")).toEqual(expected);
 });

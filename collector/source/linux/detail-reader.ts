@@ -132,7 +132,7 @@ export class DetailReader {
         inspection.threads = null;
         return null;
       }
-      inspection.threads ??= new ThreadReader(this.files, entry.directory.path, this.root.ticksPerS);
+      inspection.threads ??= new ThreadReader(this.files, entry.directory.path, this.root.clockTicksPerS);
       return inspection.threads.read(threadCount, hasRun, wantsProfiles);
     }
     const { onlyThread } = inspection;

@@ -41,7 +41,7 @@ export class HostReader {
 
   read(): HostSweep {
     const { directory, root } = this;
-    const stat = parseStat(directory.longText("stat"), root.ticksPerS);
+    const stat = parseStat(directory.longText("stat"), root.clockTicksPerS);
     const memory = parseMeminfo(directory.text("meminfo", true));
     const vmstat = parseVmstat(directory.longText("vmstat"), root.pageBytes);
     const loadavg = parseLoadavg(directory.text("loadavg", true));

@@ -50,7 +50,7 @@ function readUnits(path: string): KernelUnits {
   // A binary with file capabilities may not read its own auxv. Every architecture that Node runs on has 100 ticks.
   return {
     pageBytes: matchNumber(readOptional("/proc/self/smaps"), /KernelPageSize:\s+(\d+)/, 1024) ?? 4096,
-    ticksPerS: 100,
+    clockTicksPerS: 100,
   };
 }
 

@@ -29,7 +29,7 @@ export interface DescriptorCount {
 export interface ProcessEntry {
   readonly pid: number;
   readonly directory: KernelDirectory;
-  readonly startTicks: number;
+  readonly startClockTicks: number;
   reading: ProcessReading;
   /** A figure that changes whenever the process runs; NaN where there is none. */
   activity: number;

@@ -23,7 +23,7 @@ type Identity = Pick<ProcessReading, "processId" | "username" | "cgroup" | "sees
 
 /** Reads the files that every process that ran is worth, and once per exec those that say who it is. */
 export class ProcessReader {
-  private readonly makeId: (pid: number, startTicks: number) => number;
+  private readonly makeId: (pid: number, startClockTicks: number) => number;
   private readonly users: UserNames;
   private readonly counter: DescriptorCounter;
   private readonly networkNamespace: string | null;
@@ -53,7 +53,7 @@ export class ProcessReader {
     const entry: UnreadEntry & { reading: ProcessReading | null } = {
       pid,
       directory,
-      startTicks: stat.startTicks,
+      startClockTicks: stat.startClockTicks,
       reading: null,
       activity: clockNs ?? Number.NaN,
       ranAtSweep: sweep.number,
@@ -78,7 +78,7 @@ export class ProcessReader {
     const io = this.readIo(entry, keep, sweep);
     const stat = this.readStat(entry.directory, keep, entry.reading.name);
     if (typeof stat === "number") return stat;
-    if (stat.startTicks !== entry.startTicks) return GONE;
+    if (stat.startClockTicks !== entry.startClockTicks) return GONE;
     entry.reading = this.compose(entry, entry.reading, stat, io, clockNs, keep, sweep);
     this.excuseRefusals(stat, deniedReads);
     return 0;
@@ -116,8 +116,8 @@ export class ProcessReader {
     keep: boolean,
     sweep: Sweep,
   ): ProcessReading {
-    const { pageBytes, ticksPerS } = this.root;
-    const ageS = sweep.uptimeS - stat.startTicks / ticksPerS;
+    const { pageBytes, clockTicksPerS } = this.root;
+    const ageS = sweep.uptimeS - stat.startClockTicks / clockTicksPerS;
     const hasExeced = previous !== null && (stat.name !== previous.name || stat.stackAddress !== entry.stackAddress);
     // Kernel workers rename themselves after each job, and a zombie has nothing left to tell.
     const isWorthIdentifying = (entry.needsIdentifying || hasExeced) && !stat.isKernelThread && stat.state !== "Z";
@@ -132,7 +132,8 @@ export class ProcessReader {
     }
     // Ending closes every descriptor, at almost no cost.
     if (stat.state === "Z") entry.descriptors = uncounted();
-    const cpuSeconds = clockNs === null ? (stat.userTicks + stat.systemTicks) / ticksPerS : clockNs / 1e9;
+    const cpuSeconds =
+      clockNs === null ? (stat.userClockTicks + stat.systemClockTicks) / clockTicksPerS : clockNs / 1e9;
     // The size in `stat` lags by some pages per CPU, which is close enough for a process that is not being recorded.
     // One that is cannot have grown without a fault.
     const hasFaulted = stat.minorFaults !== previous?.minorFaults || stat.majorFaults !== previous.majorFaults;
@@ -156,9 +157,9 @@ export class ProcessReader {
       ageS,
       state: stat.state,
       cpuSeconds,
-      userSeconds: stat.userTicks / ticksPerS,
-      systemSeconds: stat.systemTicks / ticksPerS,
-      childCpuSeconds: stat.childTicks / ticksPerS,
+      userSeconds: stat.userClockTicks / clockTicksPerS,
+      systemSeconds: stat.systemClockTicks / clockTicksPerS,
+      childCpuSeconds: stat.childClockTicks / clockTicksPerS,
       childFaults: stat.childFaults,
       minorFaults: stat.minorFaults,
       majorFaults: stat.majorFaults,
@@ -173,7 +174,7 @@ export class ProcessReader {
 
   private identify(entry: UnreadEntry, previous: Identity | null, stat: PidStat, startedAtMs: number): Identity {
     const { directory } = entry;
-    const processId = previous?.processId ?? this.makeId(entry.pid, stat.startTicks);
+    const processId = previous?.processId ?? this.makeId(entry.pid, stat.startClockTicks);
     const uid = parseEffectiveUid(directory.text("status", false));
     entry.cgroup = this.readCgroup(directory) ?? entry.cgroup;
     if (!stat.isKernelThread) this.commands.request(processId, directory.path, stat.state === "D");

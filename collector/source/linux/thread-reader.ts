@@ -36,7 +36,7 @@ export class ThreadReader {
   constructor(
     private readonly files: KernelFiles,
     private readonly processPath: string,
-    private readonly ticksPerS: number,
+    private readonly clockTicksPerS: number,
   ) {}
 
   read(threadCount: number, hasRun: boolean, wantsProfiles: boolean): ThreadsReading {
@@ -120,8 +120,8 @@ export class ThreadReader {
     return (
       stat && {
         name: stat.name,
-        userSeconds: stat.userTicks / this.ticksPerS,
-        systemSeconds: stat.systemTicks / this.ticksPerS,
+        userSeconds: stat.userClockTicks / this.clockTicksPerS,
+        systemSeconds: stat.systemClockTicks / this.clockTicksPerS,
         waitChannel: stat.state === "R" ? "running" : parsePidWchan(this.files.bytes, directory.read("wchan", false)),
       }
     );

@@ -1,6 +1,6 @@
 export interface KernelUnits {
   readonly pageBytes: number;
-  readonly ticksPerS: number;
+  readonly clockTicksPerS: number;
 }
 
 const AT_PAGESZ = 6;
@@ -15,6 +15,6 @@ export function parseAuxv(bytes: Buffer, wordBytes: 4 | 8, byteOrder: "LE" | "BE
     values.set(word(offset), word(offset + wordBytes));
   }
   const pageBytes = values.get(AT_PAGESZ);
-  const ticksPerS = values.get(AT_CLKTCK);
-  return pageBytes && ticksPerS ? { pageBytes, ticksPerS } : null;
+  const clockTicksPerS = values.get(AT_CLKTCK);
+  return pageBytes && clockTicksPerS ? { pageBytes, clockTicksPerS } : null;
 }

@@ -9,11 +9,11 @@ export interface PidStat {
   readonly minorFaults: number;
   readonly majorFaults: number;
   readonly childFaults: number;
-  readonly userTicks: number;
-  readonly systemTicks: number;
-  readonly childTicks: number;
+  readonly userClockTicks: number;
+  readonly systemClockTicks: number;
+  readonly childClockTicks: number;
   readonly threadCount: number;
-  readonly startTicks: number;
+  readonly startClockTicks: number;
   readonly rssPages: number;
   /** Moves with each exec, where addresses are random. Zero for a process that the reader may not trace. */
   readonly stackAddress: number;
@@ -44,11 +44,11 @@ export function parsePidStat(bytes: Buffer, length: number, knownName = ""): Pid
     minorFaults: field(10),
     majorFaults: field(12),
     childFaults: field(11) + field(13),
-    userTicks: field(14),
-    systemTicks: field(15),
-    childTicks: field(16) + field(17),
+    userClockTicks: field(14),
+    systemClockTicks: field(15),
+    childClockTicks: field(16) + field(17),
     threadCount: field(20),
-    startTicks: field(22),
+    startClockTicks: field(22),
     rssPages: field(24),
     stackAddress: field(28),
   };

@@ -4,11 +4,11 @@ import { matchNumber } from "./scan.js";
 type Stat = Pick<HostReading, "cpuSeconds" | "cpuCount" | "contextSwitches" | "forks" | "runQueueLength">;
 
 /** Parses `/proc/stat`. Sandboxes such as gVisor fill it with zeros, which say nothing. */
-export function parseStat(text: string, ticksPerS: number): Stat {
+export function parseStat(text: string, clockTicksPerS: number): Stat {
   const cpuCount = text.match(/\ncpu\d/g)?.length;
-  const ticks = /^cpu +([\d ]+)/.exec(text)?.[1]?.split(" ");
-  if (!ticks?.some((value) => Number(value) > 0)) return { cpuCount };
-  const seconds = (index: number): number => Number(ticks[index] ?? 0) / ticksPerS;
+  const clockTicks = /^cpu +([\d ]+)/.exec(text)?.[1]?.split(" ");
+  if (!clockTicks?.some((value) => Number(value) > 0)) return { cpuCount };
+  const seconds = (index: number): number => Number(clockTicks[index] ?? 0) / clockTicksPerS;
   const running = matchNumber(text, /\nprocs_running (\d+)/);
   return {
     cpuCount,
