@@ -3,7 +3,7 @@ import type { HostSample } from "../model/series/host.js";
 import type { ProcessSample } from "../model/series/process.js";
 import { KIB, MIB } from "../model/units.js";
 import { formatBytes, formatDuration, formatShare } from "../text/format.js";
-import type { Measure } from "./search.js";
+import type { RiseCriteria } from "./search.js";
 
 export const UNIT_FORMATS = {
   cores: (value: number) => `${value.toFixed(2)} cores`,
@@ -15,7 +15,7 @@ export const UNIT_FORMATS = {
   seconds: formatDuration,
 } as const;
 
-export interface Resource extends Measure {
+export interface Resource extends RiseCriteria {
   readonly name: string;
   /** Starts a line, such as `Disk writes`. */
   readonly title: string;
@@ -34,7 +34,7 @@ export interface SystemResource extends Resource {
   readonly isSoughtOut?: boolean;
 }
 
-function measured<Rest>(shape: Measure["shape"], weight: number) {
+function resourceMaker<Rest>(shape: RiseCriteria["shape"], weight: number) {
   return (name: string, title: string, unit: Resource["unit"], floor: number, rest: Rest) => ({
     ...{ name, title, unit, floor, shape, weight },
     ...rest,
@@ -42,9 +42,9 @@ function measured<Rest>(shape: Measure["shape"], weight: number) {
 }
 
 type Sources = Omit<SystemResource, keyof Resource> & { weight?: number };
-const rate = measured<Sources>("rate", 1);
-const level = measured<Sources>("level", 1);
-const symptom = measured<Pick<SystemResource, "host" | "symptomOf">>("rate", 0.5);
+const rate = resourceMaker<Sources>("rate", 1);
+const level = resourceMaker<Sources>("level", 1);
+const symptom = resourceMaker<Pick<SystemResource, "host" | "symptomOf">>("rate", 0.5);
 
 const DISK = ["disk_write", "disk_read"];
 
@@ -119,8 +119,8 @@ export const BEAM_METRICS = {
 } as const;
 
 type Metric = Pick<RuntimeResource, "metric" | "label" | "symptomOf">;
-const runtimeRate = measured<Metric>("rate", 0.8);
-const runtimeLevel = measured<Metric>("level", 0.8);
+const runtimeRate = resourceMaker<Metric>("rate", 0.8);
+const runtimeLevel = resourceMaker<Metric>("level", 0.8);
 const CPU = ["cpu"];
 
 export const RUNTIME_RESOURCES: readonly RuntimeResource[] = [

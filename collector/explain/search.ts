@@ -13,7 +13,7 @@ const MIN_BURST_MS = 5000;
 
 const SMOOTHING_STEPS = 5;
 
-export interface Measure {
+export interface RiseCriteria {
   readonly shape: Shape;
   /** The least rise worth a line, and the yardstick by which rises of different resources are compared. */
   readonly floor: number;
@@ -33,21 +33,21 @@ export function fading(ageMs: number): number {
 /** The rise of a series that best explains the time in question. */
 export function searchRise(
   values: readonly number[],
-  measure: Measure,
+  criteria: RiseCriteria,
   timeline: Timeline,
   focus: Span,
 ): ScoredRise | null {
-  if (Math.max(...values) - Math.min(...values) < measure.floor) return null;
+  if (Math.max(...values) - Math.min(...values) < criteria.floor) return null;
   let best: ScoredRise | null = null;
-  for (const end of candidateEnds(values, measure.shape, timeline, focus)) {
+  for (const end of candidateEnds(values, criteria.shape, timeline, focus)) {
     if (end < MIN_BASELINE_STEPS) continue;
-    const rise = (measure.shape === "rate" ? rateRise : levelRise)(values, end, measure.floor);
+    const rise = (criteria.shape === "rate" ? rateRise : levelRise)(values, end, criteria.floor);
     if (!rise) continue;
     const lengthMs = stepAt(timeline, rise.last).toMs - stepAt(timeline, rise.first).fromMs;
-    const spread = measure.shape === "rate" ? Math.min(1, lengthMs / MIN_BURST_MS) : 1;
-    const size = ((rise.after - rise.before) * spread) / measure.floor;
+    const spread = criteria.shape === "rate" ? Math.min(1, lengthMs / MIN_BURST_MS) : 1;
+    const size = ((rise.after - rise.before) * spread) / criteria.floor;
     if (size < 1) continue;
-    const score = Math.log2(1 + size) * measure.weight * relevance(rise, timeline, focus);
+    const score = Math.log2(1 + size) * criteria.weight * relevance(rise, timeline, focus);
     if (score > (best?.score ?? 0)) best = { ...rise, score };
   }
   return best;

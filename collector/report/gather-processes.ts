@@ -1,4 +1,4 @@
-import { HEADLINE_METRICS } from "../query/measures.js";
+import { HEADLINE_METRICS } from "../query/metrics.js";
 import { type Process, processesById } from "../query/processes.js";
 import { groupRows, type Queryable } from "../query/rows.js";
 import { processSeries, runtimeSeries, type SeriesQuestion } from "../query/series.js";

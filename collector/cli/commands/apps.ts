@@ -17,7 +17,7 @@ const TABLE: RankedTable<AppRow, "app", NumericColumn<AppRow>> = {
     memory: { names: ["memory_bytes"], unit: "bytes", peak: "peak_memory_bytes" },
     backlog: { names: ["backlog_bytes"], unit: "bytes" },
   },
-  measures: [
+  valueColumns: [
     ["CORES", "cpu_cores", "cores", 0],
     ["MEMORY", "memory_bytes", "bytes", 1],
     ["GROWTH", "growth_bytes_per_s", "bytesPerS", 7],

@@ -6,7 +6,7 @@ import { groupRows } from "../../query/rows.js";
 import { topBeamProcesses, topLabels } from "../../query/tops.js";
 import { cleanText } from "../../text/clean.js";
 import { defineCommand } from "../command.js";
-import { type Column, measureColumn, renderTable } from "../output/table.js";
+import { type Column, renderTable, valueColumn } from "../output/table.js";
 import { bold, wrap } from "../output/terminal.js";
 import { nameAndPid, PROBED_OPERAND, probedScope } from "../read/choose-process.js";
 import { answerAboutHost, JSON_FLAG, LIMIT_FLAG, rowLimit } from "../read/session.js";
@@ -21,18 +21,18 @@ const PROCESS_COLUMNS: readonly Column<ErlangProcess>[] = [
   { header: "PID", cell: (row) => row.beam_pid },
   { header: "NAME", cell: (row) => row.registered_name ?? row.initial_call, minWidth: 18 },
   { header: "APP", cell: (row) => row.app, minWidth: 10, dropOrder: 2 },
-  measureColumn("REDUCTIONS", "reductions_per_s", "perS"),
-  measureColumn("MEMORY", "memory_bytes", "bytes"),
-  measureColumn("GROWTH", "growth_bytes_per_s", "bytesPerS"),
-  measureColumn("MAILBOX", "message_queue_len", "count"),
+  valueColumn("REDUCTIONS", "reductions_per_s", "perS"),
+  valueColumn("MEMORY", "memory_bytes", "bytes"),
+  valueColumn("GROWTH", "growth_bytes_per_s", "bytesPerS"),
+  valueColumn("MAILBOX", "message_queue_len", "count"),
   { header: "CURRENT FUNCTION", cell: (row) => row.current_function, minWidth: 20, dropOrder: 1 },
 ];
 
 const APP_COLUMNS: readonly Column<OtpApp>[] = [
   { header: "APP", cell: (row) => row.app, minWidth: 18 },
-  measureColumn("REDUCTIONS", "reductions_per_s", "perS"),
-  measureColumn("MEMORY", "memory_bytes", "bytes"),
-  measureColumn("PROCESSES", "process_count", "count"),
+  valueColumn("REDUCTIONS", "reductions_per_s", "perS"),
+  valueColumn("MEMORY", "memory_bytes", "bytes"),
+  valueColumn("PROCESSES", "process_count", "count"),
 ];
 
 export const command = defineCommand({

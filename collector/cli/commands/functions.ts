@@ -3,7 +3,7 @@ import { NoDataError } from "../../model/errors.js";
 import { groupRows } from "../../query/rows.js";
 import { topLabels } from "../../query/tops.js";
 import { defineCommand } from "../command.js";
-import { measureColumn, renderTable } from "../output/table.js";
+import { renderTable, valueColumn } from "../output/table.js";
 import { bold, wrap } from "../output/terminal.js";
 import { nameAndPid, PROBED_OPERAND, probedScope } from "../read/choose-process.js";
 import { answerAboutHost, JSON_FLAG, LIMIT_FLAG, rowLimit } from "../read/session.js";
@@ -38,7 +38,7 @@ export const command = defineCommand({
         const [first] = rows as [(typeof found)[number]];
         const [share = "", label = ""] = HEADERS[first.metric] ?? [];
         const table = await renderTable<typeof first>(
-          [measureColumn(share, "value", "share"), { header: label, cell: (row) => row.label, minWidth: 20 }],
+          [valueColumn(share, "value", "share"), { header: label, cell: (row) => row.label, minWidth: 20 }],
           rows,
         );
         return `${nameAndPid(first)}\n${table}`;

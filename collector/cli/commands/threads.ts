@@ -5,7 +5,7 @@ import { NoDataError } from "../../model/errors.js";
 import type { ThreadRow } from "../../query/rows.js";
 import { type ChannelShare, threadUse } from "../../query/threads.js";
 import { defineCommand } from "../command.js";
-import { type Column, measureColumn, renderTable } from "../output/table.js";
+import { type Column, renderTable, valueColumn } from "../output/table.js";
 import { bold, wrap } from "../output/terminal.js";
 import { chooseProcess, nameAndPid } from "../read/choose-process.js";
 import { lastMinuteOf } from "../read/period.js";
@@ -15,17 +15,17 @@ import { TIME_FLAGS } from "../time/when.js";
 
 const THREAD_COLUMNS: readonly Column<ThreadRow>[] = [
   { header: "KIND", cell: (row) => row.thread_kind, minWidth: 12 },
-  measureColumn("THREADS", "thread_count", "count"),
-  measureColumn("CORES", "cpu_cores", "cores"),
-  measureColumn("USER", "user_share", "share"),
-  measureColumn("KERNEL", "system_share", "share"),
-  measureColumn("WAITING FOR CPU", "wait_share", "share"),
-  measureColumn("ASLEEP", "sleep_share", "share"),
+  valueColumn("THREADS", "thread_count", "count"),
+  valueColumn("CORES", "cpu_cores", "cores"),
+  valueColumn("USER", "user_share", "share"),
+  valueColumn("KERNEL", "system_share", "share"),
+  valueColumn("WAITING FOR CPU", "wait_share", "share"),
+  valueColumn("ASLEEP", "sleep_share", "share"),
 ];
 
 const CHANNEL_COLUMNS: readonly Column<ChannelShare>[] = [
   { header: "WAIT CHANNEL", cell: (row) => row.wait_channel, minWidth: 12 },
-  measureColumn("THREADS", "thread_share", "share"),
+  valueColumn("THREADS", "thread_share", "share"),
 ];
 
 export const command = defineCommand({

@@ -19,7 +19,7 @@ const TABLE: RankedTable<TopProcess, "process_id", NumericColumn<ProcessRow>> = 
     memory: { names: ["rss_bytes"], unit: "bytes", peak: "peak_rss_bytes" },
     backlog: { names: ["backlog_bytes"], unit: "bytes", peak: "peak_backlog_bytes" },
   },
-  measures: [
+  valueColumns: [
     ["CORES", "cpu_cores", "cores", 0],
     ["CHILDREN", "child_cpu_cores", "cores", 5],
     ["MEMORY", "rss_bytes", "bytes", 1],
@@ -73,6 +73,6 @@ export const command = defineCommand({
 /** The table needs a third of the columns, and over a window the others would be most of the work. */
 function shownColumns(by: Ranking, { from }: Period): (keyof TopProcess)[] {
   const { peak } = TABLE.rankings[by];
-  const measures = TABLE.measures.map(([, name]) => name);
-  return ["pid", "name", "app", "username", "command", ...measures, from && peak ? peak : "state"];
+  const valueColumns = TABLE.valueColumns.map(([, name]) => name);
+  return ["pid", "name", "app", "username", "command", ...valueColumns, from && peak ? peak : "state"];
 }

@@ -1,5 +1,5 @@
 import type { NumericUnit } from "../../model/units.js";
-import { formatMeasure } from "../../query/measures.js";
+import { formatValue } from "../../query/metrics.js";
 import type { NumericColumn } from "../../query/rows.js";
 import { cleanText } from "../../text/clean.js";
 import { bold, outputWidth } from "./terminal.js";
@@ -26,18 +26,18 @@ interface Layout<Row> {
   width: number;
 }
 
-type Measure = (text: string) => number;
+type TextWidth = (text: string) => number;
 
 const GAP = "  ";
 const MAX_CELL_LENGTH = 4096;
 
-export function measureColumn<Row>(
+export function valueColumn<Row>(
   header: string,
   name: NumericColumn<Row>,
   unit: NumericUnit,
   dropOrder?: number,
 ): Column<Row> {
-  return { header, align: "right", cell: (row) => formatMeasure(unit, row[name] as number | null), dropOrder };
+  return { header, align: "right", cell: (row) => formatValue(unit, row[name] as number | null), dropOrder };
 }
 
 /**
@@ -64,7 +64,7 @@ export async function renderTable<Row>(
     if (column.hideEmpty && values.every((value) => value === null)) return [];
     return [{ column, cells: [column.header, ...values.map((value) => cleanText(value ?? "-", MAX_CELL_LENGTH))] }];
   });
-  const widthOf = await measureFor(filled.flatMap(({ cells }) => cells));
+  const widthOf = await textWidthFor(filled.flatMap(({ cells }) => cells));
   const layouts = filled.map(({ column, cells }) => ({
     column,
     cells,
@@ -81,8 +81,8 @@ export async function renderTable<Row>(
 
 function fit<Row>(all: Layout<Row>[], width: number): Layout<Row>[] {
   const least = (layout: Layout<Row>): number => Math.min(layout.width, layout.column.minWidth ?? layout.width);
-  const total = (layouts: Layout<Row>[], measure: (layout: Layout<Row>) => number): number =>
-    layouts.reduce((sum, layout) => sum + measure(layout) + GAP.length, -GAP.length);
+  const total = (layouts: Layout<Row>[], widthOf: (layout: Layout<Row>) => number): number =>
+    layouts.reduce((sum, layout) => sum + widthOf(layout) + GAP.length, -GAP.length);
 
   let kept = all;
   const droppable = all.filter(({ column }) => column.dropOrder !== undefined);
@@ -97,13 +97,13 @@ function fit<Row>(all: Layout<Row>[], width: number): Layout<Row>[] {
   return kept;
 }
 
-function pad<Row>(cell: string, { column, width }: Layout<Row>, widthOf: Measure): string {
+function pad<Row>(cell: string, { column, width }: Layout<Row>, widthOf: TextWidth): string {
   const text = widthOf(cell) > width ? cut(cell, width, widthOf) : cell;
   const padding = " ".repeat(width - widthOf(text));
   return column.align === "right" ? padding + text : text + padding;
 }
 
-function cut(text: string, width: number, widthOf: Measure): string {
+function cut(text: string, width: number, widthOf: TextWidth): string {
   if (isNarrow(text)) return `${text.slice(0, width - 1)}…`;
   let kept = "";
   for (const { segment } of new Intl.Segmenter().segment(text)) {
@@ -119,7 +119,7 @@ function isNarrow(text: string): boolean {
 }
 
 /** Unicode's tables take longer to load than a query takes to run, so only text that needs them gets them. */
-async function measureFor(cells: readonly string[]): Promise<Measure> {
+async function textWidthFor(cells: readonly string[]): Promise<TextWidth> {
   if (cells.every(isNarrow)) return (text) => text.length;
   const { default: stringWidth } = await import("string-width");
   return (text) => (isNarrow(text) ? text.length : stringWidth(text));

@@ -1,7 +1,7 @@
 import type { Queryable } from "../../postgres/database.js";
 import { listEvents } from "../../query/events.js";
 import type { Host } from "../../query/hosts.js";
-import { HEADLINE_METRICS } from "../../query/measures.js";
+import { HEADLINE_METRICS } from "../../query/metrics.js";
 import type { Process } from "../../query/processes.js";
 import { groupRows } from "../../query/rows.js";
 import {
@@ -21,7 +21,7 @@ import { describeLife, nameAndPid } from "./choose-process.js";
 import { renderEvents } from "./event-list.js";
 import type { Answer } from "./session.js";
 import { renderSteps, renderTrends, type Trend } from "./trend-table.js";
-import { APP_MEASURES, BEAM_MEASURES, columnsOf, PROCESS_MEASURES, runtimeTrends, trendsOf } from "./trends.js";
+import { APP_TRENDS, BEAM_TRENDS, columnsOf, PROCESS_TRENDS, runtimeTrends, trendsOf } from "./trends.js";
 
 const MAX_EVENTS = 10;
 const MAX_DRAWN_PROCESSES = 10;
@@ -43,14 +43,14 @@ export interface History extends Answer {
 export async function processHistory(question: HistoryQuestion, process: Process): Promise<History> {
   const { database, series } = question;
   const ids = [process.process_id];
-  const rows = await processSeries(database, series, ids, question.asJson ? undefined : columnsOf(PROCESS_MEASURES));
+  const rows = await processSeries(database, series, ids, question.asJson ? undefined : columnsOf(PROCESS_TRENDS));
   return {
     rows: rows.map((row) => ({ ...row, ...identity(process) })),
     async render() {
       const metrics = process.runtime
         ? await runtimeSeries(database, series, process.process_id, HEADLINE_METRICS)
         : [];
-      const trends = [...trendsOf(rows, PROCESS_MEASURES), ...runtimeTrends(metrics)];
+      const trends = [...trendsOf(rows, PROCESS_TRENDS), ...runtimeTrends(metrics)];
       return layOut(question, nameAndPid(process), profile(process), trends, ids);
     },
   };
@@ -74,31 +74,31 @@ export async function erlangHistory(question: HistoryQuestion, node: Process, pi
   const lines = stack.map((frame, index) => `${index === 0 ? "last in" : "       "} ${cleanText(frame, 400)}`);
   return {
     rows: rows.map((row) => ({ ...row, pid: node.pid, name: node.name })),
-    render: () => layOut(question, title, lines, trendsOf(rows, BEAM_MEASURES), []),
+    render: () => layOut(question, title, lines, trendsOf(rows, BEAM_TRENDS), []),
   };
 }
 
 export async function appHistory(question: HistoryQuestion, app: string): Promise<History> {
   const rows = await appSeries(question.database, question.series, [app]);
   const title = `application ${cleanText(app, 200)}`;
-  return { rows, render: () => layOut(question, title, [], trendsOf(rows, APP_MEASURES), []) };
+  return { rows, render: () => layOut(question, title, [], trendsOf(rows, APP_TRENDS), []) };
 }
 
 /** Processes that share a name, such as workers or the lives of one that keeps restarting. */
 export async function namesakesHistory(question: HistoryQuestion, processes: readonly Process[]): Promise<History> {
   const byId = new Map(processes.map((process) => [process.process_id, process]));
-  const measures = PROCESS_MEASURES.slice(0, 2);
-  const columns = question.asJson ? undefined : columnsOf(measures);
+  const specs = PROCESS_TRENDS.slice(0, 2);
+  const columns = question.asJson ? undefined : columnsOf(specs);
   const found = await processSeries(question.database, question.series, [...byId.keys()], columns);
   const rows = found.map((row) => ({ ...row, ...identity(byId.get(row.process_id) as Process) }));
   const cpuSeconds = (life: typeof rows): number =>
     life.reduce((sum, row) => sum + (row.cpu_cores ?? 0) * row.interval_s, 0);
   const lives = [...groupRows(rows, (row) => row.process_id).values()].sort((a, b) => cpuSeconds(b) - cpuSeconds(a));
-  const trends = measures.flatMap((measure) =>
+  const trends = specs.flatMap((spec) =>
     lives
       .slice(0, MAX_DRAWN_PROCESSES)
       .flatMap((life) =>
-        trendsOf(life, [measure]).map((trend) => ({ ...trend, label: `${trend.label} of ${life[0]?.pid}` })),
+        trendsOf(life, [spec]).map((trend) => ({ ...trend, label: `${trend.label} of ${life[0]?.pid}` })),
       ),
   );
   const name = cleanText(processes[0]?.name ?? "", 80);

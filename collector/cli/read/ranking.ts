@@ -3,13 +3,13 @@ import { choice } from "../../config/values.js";
 import type { NumericUnit } from "../../model/units.js";
 import type { Queryable } from "../../postgres/database.js";
 import type { Host } from "../../query/hosts.js";
-import { NOISE_FLOORS } from "../../query/measures.js";
+import { NOISE_FLOORS } from "../../query/metrics.js";
 import { groupRows, type NumericColumn, type Window } from "../../query/rows.js";
 import { planSeries, type SeriesQuestion } from "../../query/series.js";
 import { type Bucket, resample } from "../../query/timeline.js";
 import { type HostSummary, RANKINGS, type Ranking } from "../../query/tops.js";
 import { formatBytes, formatDuration } from "../../text/format.js";
-import { type Column, measureColumn, renderTable, sparkline } from "../output/table.js";
+import { type Column, renderTable, sparkline, valueColumn } from "../output/table.js";
 import { bold, wrap } from "../output/terminal.js";
 import { type RecordedPeriod, withinHistory } from "./period.js";
 import type { Answer } from "./session.js";
@@ -41,7 +41,7 @@ export interface RankedTable<Row, Key extends keyof Row, Name extends NumericCol
   readonly key: Key;
   readonly rankings: Readonly<Record<Ranking, Ranked<Name>>>;
   /** The first is always shown, and so is the one ranked by. The others are shown if some row has more than zero. */
-  readonly measures: readonly [header: string, name: Name, unit: NumericUnit, dropOrder: number][];
+  readonly valueColumns: readonly [header: string, name: Name, unit: NumericUnit, dropOrder: number][];
   /** Puts the table's own columns around those of the measures and the trend. */
   layOut(figures: Column<Row>[], period: RecordedPeriod): Column<Row>[];
   series(
@@ -73,12 +73,12 @@ export function rankedAnswer<Row extends object, Key extends keyof Row, Name ext
     rows,
     notes: [...period.notes, ...(isUnknown ? [unknown] : [])],
     async render() {
-      const measures = table.measures
+      const valueColumns = table.valueColumns
         .filter(([, name], index) => index === 0 || name === names[0] || rows.some((row) => row[name]))
         .map(([header, name, unit, dropOrder]) =>
-          measureColumn<Row>(header, name, unit, names.includes(name) ? undefined : dropOrder),
+          valueColumn<Row>(header, name, unit, names.includes(name) ? undefined : dropOrder),
         );
-      const columns = table.layOut([...measures, ...(await trendColumns(question, table, rows))], period);
+      const columns = table.layOut([...valueColumns, ...(await trendColumns(question, table, rows))], period);
       return `${bold(wrap(period.title))}\n${wrap(describeHost(period.summary))}\n\n${await renderTable(columns, rows)}`;
     },
   };
@@ -99,7 +99,7 @@ async function trendColumns<Row, Key extends keyof Row, Name extends NumericColu
     names.reduce<number | null>((sum, name) => (point[name] === null ? sum : (sum ?? 0) + point[name]), null);
   const lengthS = Math.round((window.to.getTime() - window.from.getTime()) / 1000);
   return [
-    ...(period.from && peak ? [measureColumn<Row>("PEAK", peak, unit, 3)] : []),
+    ...(period.from && peak ? [valueColumn<Row>("PEAK", peak, unit, 3)] : []),
     {
       header: period.from ? "TREND" : `LAST ${formatDuration(lengthS)}`,
       cell: (row) =>

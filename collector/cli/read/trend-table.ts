@@ -1,5 +1,5 @@
 import { DAY_MS, type NumericUnit } from "../../model/units.js";
-import { formatMeasure, NOISE_FLOORS } from "../../query/measures.js";
+import { formatValue, NOISE_FLOORS } from "../../query/metrics.js";
 import type { Window } from "../../query/rows.js";
 import { type Bucket, findGaps, resample, spanOf } from "../../query/timeline.js";
 import { formatDuration } from "../../text/format.js";
@@ -45,7 +45,7 @@ export async function renderTrends(
   const figure = (header: string, name: "mean" | "peak" | "last", dropOrder?: number): Column<Row> => ({
     header,
     align: "right",
-    cell: (row) => formatMeasure(row.unit, row[name]),
+    cell: (row) => formatValue(row.unit, row[name]),
     dropOrder,
   });
   const shortTime = timeFormatFor(window);
@@ -110,7 +110,7 @@ export async function renderSteps(trends: readonly Trend[]): Promise<string> {
     ({ label, unit }, index): Column<Bucket> => ({
       header: label.toUpperCase(),
       align: "right",
-      cell: ({ ts }) => formatMeasure(unit, values[index]?.get(ts.getTime())),
+      cell: ({ ts }) => formatValue(unit, values[index]?.get(ts.getTime())),
       dropOrder: index || undefined,
     }),
   );

@@ -1,5 +1,5 @@
 import type { NumericUnit } from "../../model/units.js";
-import { HEADLINE_METRICS, unitOfMetric } from "../../query/measures.js";
+import { HEADLINE_METRICS, unitOfMetric } from "../../query/metrics.js";
 import {
   type AppRow,
   type BeamProcessRow,
@@ -11,9 +11,9 @@ import {
 import type { Bucket } from "../../query/timeline.js";
 import type { Trend } from "./trend-table.js";
 
-type Measure<Name> = readonly [label: string, name: Name, unit: NumericUnit, peak?: Name];
+type TrendSpec<Name> = readonly [label: string, name: Name, unit: NumericUnit, peak?: Name];
 
-export const PROCESS_MEASURES: readonly Measure<NumericColumn<ProcessRow>>[] = [
+export const PROCESS_TRENDS: readonly TrendSpec<NumericColumn<ProcessRow>>[] = [
   ["CPU cores", "cpu_cores", "cores", "peak_cpu_cores"],
   ["Memory", "rss_bytes", "bytes", "peak_rss_bytes"],
   ["Children's CPU", "child_cpu_cores", "cores"],
@@ -32,7 +32,7 @@ export const PROCESS_MEASURES: readonly Measure<NumericColumn<ProcessRow>>[] = [
   ["Zombies", "zombie_child_count", "count"],
 ];
 
-export const APP_MEASURES: readonly Measure<NumericColumn<AppRow>>[] = [
+export const APP_TRENDS: readonly TrendSpec<NumericColumn<AppRow>>[] = [
   ["CPU cores", "cpu_cores", "cores", "peak_cpu_cores"],
   ["Memory", "memory_bytes", "bytes", "peak_memory_bytes"],
   ["Children's CPU", "child_cpu_cores", "cores"],
@@ -44,7 +44,7 @@ export const APP_MEASURES: readonly Measure<NumericColumn<AppRow>>[] = [
   ["Threads", "thread_count", "count"],
 ];
 
-export const BEAM_MEASURES: readonly Measure<NumericColumn<BeamProcessRow>>[] = [
+export const BEAM_TRENDS: readonly TrendSpec<NumericColumn<BeamProcessRow>>[] = [
   ["Reductions", "reductions_per_s", "perS"],
   ["Memory", "memory_bytes", "bytes", "peak_memory_bytes"],
   ["Mailbox", "message_queue_len", "count", "peak_message_queue_len"],
@@ -53,16 +53,16 @@ export const BEAM_MEASURES: readonly Measure<NumericColumn<BeamProcessRow>>[] = 
   ["Binaries", "binary_bytes", "bytes"],
 ];
 
-export function columnsOf<Name>(measures: readonly Measure<Name>[]): Name[] {
-  return measures.flatMap(([, name, , peak]) => (peak ? [name, peak] : [name]));
+export function columnsOf<Name>(specs: readonly TrendSpec<Name>[]): Name[] {
+  return specs.flatMap(([, name, , peak]) => (peak ? [name, peak] : [name]));
 }
 
 /** The first two measures, and those of the rest that were ever more than zero. */
 export function trendsOf<Name extends string>(
   rows: readonly (Bucket & Record<NoInfer<Name>, number | null>)[],
-  measures: readonly Measure<Name>[],
+  specs: readonly TrendSpec<Name>[],
 ): Trend[] {
-  return measures
+  return specs
     .filter(([, name], index) => index < 2 || rows.some((row) => row[name]))
     .map(([label, name, unit, peak]) => ({
       label,

@@ -1,6 +1,6 @@
 import type Plot from "uplot";
 import type { NumericUnit } from "../../model/units.js";
-import { formatMeasure, NOISE_FLOORS } from "../../query/measures.js";
+import { formatValue, NOISE_FLOORS } from "../../query/metrics.js";
 import type { ReportEvent } from "../data.js";
 import { drawMarks } from "./chart-marks.js";
 import { element } from "./dom.js";
@@ -82,7 +82,7 @@ function figure(view: View, chart: Chart, events: readonly ReportEvent[]): HTMLE
     lines.forEach(({ values }, line) => {
       const isRate = unit === "cores" || unit === "bytesPerS";
       const value = timeS === undefined ? view.mean(values, isRate) : values[index ?? -1];
-      (readings[line] as HTMLElement).textContent = formatMeasure(unit, value) ?? "–";
+      (readings[line] as HTMLElement).textContent = formatValue(unit, value) ?? "–";
     });
   };
 
@@ -198,7 +198,7 @@ function timeAxis(view: View): Plot.Axis {
 
 function valueAxis(unit: NumericUnit): Plot.Axis {
   const label = (value: number): string =>
-    unit === "cores" || value === 0 ? String(value) : String(formatMeasure(unit, value)).replace(/\.0+(?!\d)/, "");
+    unit === "cores" || value === 0 ? String(value) : String(formatValue(unit, value)).replace(/\.0+(?!\d)/, "");
   return {
     ...AXIS,
     grid: GRID,

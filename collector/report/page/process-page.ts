@@ -1,5 +1,5 @@
 import type { NumericUnit } from "../../model/units.js";
-import { formatMeasure, HEADLINE_METRICS, unitOfMetric } from "../../query/measures.js";
+import { formatValue, HEADLINE_METRICS, unitOfMetric } from "../../query/metrics.js";
 import type { ErlangProcess, FunctionShare, ReportProcess } from "../data.js";
 import { type Chart, charts } from "./chart.js";
 import { type Child, element, section, type TableColumn, table } from "./dom.js";
@@ -17,16 +17,16 @@ const PROCESS_CHARTS: readonly [title: string, unit: NumericUnit, labels: Record
 ];
 
 const FUNCTION_COLUMNS: readonly TableColumn<FunctionShare>[] = [
-  { header: "Time", className: "number", cell: ({ share }) => formatMeasure("share", share) },
+  { header: "Time", className: "number", cell: ({ share }) => formatValue("share", share) },
   { header: "Function", className: "message code", cell: ({ name }) => name },
 ];
 
 const ERLANG_COLUMNS: readonly TableColumn<ErlangProcess>[] = [
   { header: "Pid", className: "code", cell: ({ pid }) => pid },
   { header: "Name", className: "name", cell: ({ name }) => name },
-  { header: "Reductions", className: "number", cell: (row) => formatMeasure("perS", row.reductionsPerS) },
-  { header: "Peak memory", className: "number", cell: (row) => formatMeasure("bytes", row.peakMemoryBytes) },
-  { header: "Peak mailbox", className: "number", cell: (row) => formatMeasure("count", row.peakMessageQueueLen) },
+  { header: "Reductions", className: "number", cell: (row) => formatValue("perS", row.reductionsPerS) },
+  { header: "Peak memory", className: "number", cell: (row) => formatValue("bytes", row.peakMemoryBytes) },
+  { header: "Peak mailbox", className: "number", cell: (row) => formatValue("count", row.peakMessageQueueLen) },
   { header: "Last in", className: "message code", cell: ({ currentFunction }) => currentFunction },
 ];
 

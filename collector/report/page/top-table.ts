@@ -1,10 +1,10 @@
 import type { NumericUnit } from "../../model/units.js";
-import { formatMeasure, NOISE_FLOORS } from "../../query/measures.js";
+import { formatValue, NOISE_FLOORS } from "../../query/metrics.js";
 import type { ReportProcess } from "../data.js";
 import { element, section, type TableColumn, table } from "./dom.js";
 import type { Values, View } from "./view.js";
 
-interface Measure {
+interface RankColumn {
   readonly header: string;
   readonly unit: NumericUnit;
   /** Added up. */
@@ -12,7 +12,7 @@ interface Measure {
   readonly statistic: "mean" | "peak";
 }
 
-const MEASURES: readonly Measure[] = [
+const RANK_COLUMNS: readonly RankColumn[] = [
   { header: "CPU cores", unit: "cores", names: ["cpu_cores", "child_cpu_cores"], statistic: "mean" },
   { header: "Peak CPU", unit: "cores", names: ["cpu_cores", "child_cpu_cores"], statistic: "peak" },
   { header: "Peak memory", unit: "bytes", names: ["rss_bytes"], statistic: "peak" },
@@ -35,10 +35,10 @@ export function topTable(view: View): HTMLElement {
   const body = element("div");
   let [ranked, isWhole] = [0, false];
 
-  const valuesOf = ({ tracks }: ReportProcess, { names, statistic }: Measure): Values =>
+  const valuesOf = ({ tracks }: ReportProcess, { names, statistic }: RankColumn): Values =>
     view.values(...names.map((name) => (statistic === "peak" && tracks[`peak_${name}`]) || tracks[name]));
-  const figureOf = (process: ReportProcess, measure: Measure): number | null =>
-    measure.statistic === "peak" ? view.peak(valuesOf(process, measure)) : view.mean(valuesOf(process, measure), true);
+  const figureOf = (process: ReportProcess, column: RankColumn): number | null =>
+    column.statistic === "peak" ? view.peak(valuesOf(process, column)) : view.mean(valuesOf(process, column), true);
   const button = (text: string, className: string, change: () => void): HTMLElement => {
     const onclick = (): void => {
       change();
@@ -49,21 +49,21 @@ export function topTable(view: View): HTMLElement {
 
   function draw(): void {
     const rows = processes
-      .map((process) => ({ process, figures: MEASURES.map((measure) => figureOf(process, measure)) }))
+      .map((process) => ({ process, figures: RANK_COLUMNS.map((column) => figureOf(process, column)) }))
       .filter(({ figures }) => figures.some((value) => value !== null))
       .sort((a, b) => (b.figures[ranked] ?? -Number.MAX_VALUE) - (a.figures[ranked] ?? -Number.MAX_VALUE));
-    const measure = MEASURES[ranked] as Measure;
+    const column = RANK_COLUMNS[ranked] as RankColumn;
     const columns: TableColumn<TopRow>[] = [
       { header: "Process", className: "name", cell: ({ process }) => view.processLink(process.processId) },
       { header: "Pid", className: "number", cell: ({ process }) => String(process.pid) },
       { header: "Application", className: "name", cell: ({ process }) => process.app },
-      { header: "Trend", cell: ({ process }) => trend(view, valuesOf(process, measure), measure.unit) },
-      ...MEASURES.map(({ header, unit }, index) => ({
+      { header: "Trend", cell: ({ process }) => trend(view, valuesOf(process, column), column.unit) },
+      ...RANK_COLUMNS.map(({ header, unit }, index) => ({
         header: button(header, "plain", () => {
           ranked = index;
         }),
         className: index === ranked ? "number ranked" : "number",
-        cell: ({ figures }: TopRow) => formatMeasure(unit, figures[index]),
+        cell: ({ figures }: TopRow) => formatValue(unit, figures[index]),
       })),
     ];
     const more = button(`Show all ${rows.length}`, "more", () => {

@@ -29,7 +29,7 @@ export function unitOfMetric(metric: string): NumericUnit {
 }
 
 /** A value in human units. Cores go without a unit, which the heading gives. */
-export function formatMeasure(unit: NumericUnit, value: number | null | undefined): string | null {
+export function formatValue(unit: NumericUnit, value: number | null | undefined): string | null {
   if (value === null || value === undefined) return null;
   switch (unit) {
     case "cores":
