@@ -1,4 +1,4 @@
-import { type Change, gain } from "./lead.js";
+import { type Change, gain } from "./candidate.js";
 import type { SystemResource } from "./resources.js";
 import { mean, type Rise, type Shape } from "./rise.js";
 import { isAbsent, type KnownProcess, stepAt, type Timeline } from "./timeline.js";
@@ -20,14 +20,14 @@ export function changeOver(shape: Shape, values: readonly (number | undefined)[]
 }
 
 /** The processes of an application that gained, most first. */
-export function blameProcesses(
+export function attributeToProcesses(
   timeline: Timeline,
   resource: SystemResource,
   usage: AppUsage,
   rise: Rise,
 ): ProcessChange[] {
   const changes =
-    resource.shape === "rate" || resource.isSoughtOut
+    resource.shape === "rate" || resource.isAlwaysRecorded
       ? usage.processes.map(({ process, values }) => ({ process, ...changeOver(resource.shape, values, rise) }))
       : levelChanges(timeline, usage, rise);
   return changes.filter((change) => gain(change) > 0).sort((a, b) => gain(b) - gain(a));
@@ -41,18 +41,18 @@ function levelChanges(timeline: Timeline, usage: AppUsage, rise: Rise): ProcessC
   const at = ({ process, values }: ProcessUsage, index: number) =>
     values[index] ?? (isAbsent(process, stepAt(timeline, index)) ? 0 : undefined);
   const known: ProcessChange[] = [];
-  const newcomers: ProcessChange[] = [];
+  const newlyRecorded: ProcessChange[] = [];
   for (const each of usage.processes) {
     const seen = each.values.slice(rise.first - 1, rise.last + 1).filter((value) => value !== undefined);
     const before = at(each, rise.first - 1);
     const after = at(each, rise.last) ?? seen.at(-1);
     if (after === undefined) continue;
     if (before !== undefined) known.push({ process: each.process, before, after });
-    else newcomers.push({ process: each.process, before: seen[0] ?? after, after });
+    else newlyRecorded.push({ process: each.process, before: seen[0] ?? after, after });
   }
   const total = (changes: ProcessChange[], of: (change: Change) => number) =>
     changes.reduce((sum, change) => sum + of(change), 0);
-  const unexplained = gain(changeOver("level", usage.values, rise)) - total([...known, ...newcomers], gain);
-  const unseenShare = Math.min(1, Math.max(0, unexplained) / (total(newcomers, ({ before }) => before) || 1));
-  return [...known, ...newcomers.map((change) => ({ ...change, before: change.before * (1 - unseenShare) }))];
+  const unexplained = gain(changeOver("level", usage.values, rise)) - total([...known, ...newlyRecorded], gain);
+  const unseenShare = Math.min(1, Math.max(0, unexplained) / (total(newlyRecorded, ({ before }) => before) || 1));
+  return [...known, ...newlyRecorded.map((change) => ({ ...change, before: change.before * (1 - unseenShare) }))];
 }

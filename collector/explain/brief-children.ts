@@ -10,7 +10,7 @@ const MIN_SIBLINGS = 5;
  * those that a sample happened to catch would otherwise scatter one cause over many innocent-looking processes.
  */
 export function creditBriefChildren(timeline: Timeline): Timeline {
-  const broods = new Map<ProcessTrack, ProcessTrack[]>();
+  const childrenByParent = new Map<ProcessTrack, ProcessTrack[]>();
   const byPid = groupRows(timeline.processes, ({ process }) => process.pid);
   for (const child of timeline.processes) {
     const { startedAtMs, endedAtMs, parentPid } = child.process;
@@ -23,14 +23,14 @@ export function creditBriefChildren(timeline: Timeline): Timeline {
         ({ process }) => (process.startedAtMs ?? 0) <= startedAtMs && (process.endedAtMs ?? endedAtMs) >= endedAtMs,
       );
     if (!parent) continue;
-    if (!broods.has(parent)) broods.set(parent, []);
-    broods.get(parent)?.push(child);
+    if (!childrenByParent.has(parent)) childrenByParent.set(parent, []);
+    childrenByParent.get(parent)?.push(child);
   }
 
   const apps = new Map([...timeline.apps].map(([app, rows]) => [app, [...rows]]));
   const credited = new Map<ProcessTrack, ProcessTrack["rows"]>();
   const rowsOf = (track: ProcessTrack) => credited.get(track) ?? credited.set(track, [...track.rows]).get(track) ?? [];
-  for (const [parent, children] of broods) {
+  for (const [parent, children] of childrenByParent) {
     if (children.length < MIN_SIBLINGS) continue;
     for (const child of children) {
       const [childRows, parentRows] = [rowsOf(child), rowsOf(parent)];

@@ -3,7 +3,7 @@ import type { Queryable } from "../postgres/database.js";
 import { findHost, type Host } from "../query/hosts.js";
 import { seriesAtStep } from "../query/series.js";
 import { hostSummary } from "../query/tops.js";
-import { NEAR_MS } from "./event-leads.js";
+import { NEAR_MS } from "./event-candidates.js";
 import { epochMs, readProcesses, readTimeline } from "./read-timeline.js";
 import { EMPTY_TIMELINE, type Evidence, type KnownEvent, type Span, type Timeline } from "./timeline.js";
 

@@ -1,13 +1,13 @@
 import { OTHER_APP } from "../model/series/app.js";
 import { describeProcess, formatBytes, formatDuration } from "../text/format.js";
 import { creditBriefChildren } from "./brief-children.js";
-import { nearEvents, weighEvents } from "./event-leads.js";
+import { type Candidate, statedShares, suspect } from "./candidate.js";
+import { nearEvents, weighEvents } from "./event-candidates.js";
 import type { Explanation, Finding } from "./explanation.js";
-import { type Lead, statedShares, suspect } from "./lead.js";
 import { RUNTIME_RESOURCES, SYSTEM_RESOURCES, UNIT_FORMATS } from "./resources.js";
 import { MIN_BASELINE_STEPS, mean } from "./rise.js";
-import { runtimeLeads } from "./runtime-leads.js";
-import { systemLeads } from "./system-leads.js";
+import { runtimeCandidates } from "./runtime-candidates.js";
+import { systemCandidates } from "./system-candidates.js";
 import { type Evidence, type Span, stepAt, type Timeline } from "./timeline.js";
 import { upToFocus } from "./up-to-focus.js";
 
@@ -23,7 +23,7 @@ export function reason(evidence: Evidence): Explanation {
   const { host, focus, recent, extended, events } = evidence;
   const rises = recent.steps.length > 0 ? allRises(evidence) : null;
   const ranked = rises ? shortlist(foldSymptoms([...rises, ...weighEvents(events, rises, focus)])) : [];
-  const findings = ranked.map((lead) => toFinding(lead, ranked, host));
+  const findings = ranked.map((candidate) => toFinding(candidate, ranked, host));
   return {
     host,
     from: new Date(focus.fromMs),
@@ -43,29 +43,29 @@ export function reason(evidence: Evidence): Explanation {
   };
 }
 
-const isNamed = (lead: Lead) => lead.app !== null || lead.resource === "oom_kill";
+const isNamed = (candidate: Candidate) => candidate.app !== null || candidate.resource === "oom_kill";
 
 /** A culprit that can be named comes before a change that only the host's totals show. */
-const byRank = (a: Lead, b: Lead) => Number(isNamed(b)) - Number(isNamed(a)) || b.score - a.score;
+const byRank = (a: Candidate, b: Candidate) => Number(isNamed(b)) - Number(isNamed(a)) || b.score - a.score;
 
-function shortlist(leads: readonly Lead[]): Lead[] {
-  const ranked = leads.toSorted(byRank);
+function shortlist(candidates: readonly Candidate[]): Candidate[] {
+  const ranked = candidates.toSorted(byRank);
   const strong = ranked.filter(({ score }) => score >= (ranked[0]?.score ?? 0) * MIN_RELATIVE_SCORE);
-  const unnamed = strong.filter((lead) => !isNamed(lead)).slice(0, MAX_UNNAMED_FINDINGS);
+  const unnamed = strong.filter((candidate) => !isNamed(candidate)).slice(0, MAX_UNNAMED_FINDINGS);
   return [...strong.filter(isNamed), ...unnamed].slice(0, MAX_FINDINGS);
 }
 
-function risesIn(recorded: Timeline, focus: Span): Lead[] {
+function risesIn(recorded: Timeline, focus: Span): Candidate[] {
   const timeline = creditBriefChildren(recorded);
   // A tenth of a core is news on two cores, but not on sixty-four.
   const cpuFloor = (timeline.host.at(-1)?.cpuCount ?? 0) / 100;
   return [
     ...SYSTEM_RESOURCES.flatMap((resource) => {
       const floor = resource.unit === "cores" ? Math.max(resource.floor, cpuFloor) : resource.floor;
-      return systemLeads(timeline, { ...resource, floor }, focus);
+      return systemCandidates(timeline, { ...resource, floor }, focus);
     }),
-    ...RUNTIME_RESOURCES.flatMap((resource) => runtimeLeads(timeline, resource, focus)),
-  ].filter((lead) => !isOwnDoing(lead, timeline));
+    ...RUNTIME_RESOURCES.flatMap((resource) => runtimeCandidates(timeline, resource, focus)),
+  ].filter((candidate) => !isCausedByProctrail(candidate, timeline));
 }
 
 /** Also as `npx` and a checkout run it. */
@@ -73,7 +73,7 @@ const READ_COMMAND =
   /(\bproctrail|dist\/cli\/main\.js) (explain|report|top|apps|history|threads|events|functions|erlang|hosts)\b/;
 
 /** Whether a rise comes from looking: from the very command that asks, or from the warm-up of the collector and its database. */
-function isOwnDoing({ app, process: culprit, span }: Lead, { processes }: Timeline): boolean {
+function isCausedByProctrail({ app, process: culprit, span }: Candidate, { processes }: Timeline): boolean {
   if (READ_COMMAND.test(culprit?.command ?? "")) return true;
   return processes.some(
     ({ process: collector }) =>
@@ -85,21 +85,21 @@ function isOwnDoing({ app, process: culprit, span }: Lead, { processes }: Timeli
 }
 
 /** The recent timeline knows best, except about what began before it had a past to compare with. */
-function allRises({ recent, extended, focus }: Evidence): Lead[] {
-  const leads = risesIn(recent, focus);
-  if (!extended) return leads;
+function allRises({ recent, extended, focus }: Evidence): Candidate[] {
+  const candidates = risesIn(recent, focus);
+  if (!extended) return candidates;
   const blindUntilMs = Math.min(stepAt(recent, Math.floor(recent.steps.length / 10)).toMs, focus.fromMs);
   const older = risesIn(upToFocus(extended, recent, focus), focus).filter(({ span }) => span.fromMs < blindUntilMs);
-  const twinIn = (others: Lead[], lead: Lead) =>
-    others.find(({ resource, app }) => resource === lead.resource && app === lead.app);
-  const kept = leads.filter((lead) => lead.span.fromMs > blindUntilMs || !twinIn(older, lead));
-  return [...kept, ...older.filter((lead) => !twinIn(kept, lead))];
+  const matchIn = (others: Candidate[], candidate: Candidate) =>
+    others.find(({ resource, app }) => resource === candidate.resource && app === candidate.app);
+  const kept = candidates.filter((candidate) => candidate.span.fromMs > blindUntilMs || !matchIn(older, candidate));
+  return [...kept, ...older.filter((candidate) => !matchIn(kept, candidate))];
 }
 
 /** Makes each symptom a line of the finding that explains it. */
-function foldSymptoms(leads: Lead[]): Lead[] {
-  const ranked = leads.toSorted(byRank);
-  const causeOf = (symptom: Lead) =>
+function foldSymptoms(candidates: Candidate[]): Candidate[] {
+  const ranked = candidates.toSorted(byRank);
+  const causeOf = (symptom: Candidate) =>
     ranked.find(
       ({ resource, process, span }) =>
         symptom.symptomOf.includes(resource) &&
@@ -107,32 +107,32 @@ function foldSymptoms(leads: Lead[]): Lead[] {
         span.fromMs <= symptom.span.toMs &&
         span.toMs >= symptom.span.fromMs,
     );
-  return leads.filter((lead) => {
-    let cause = causeOf(lead);
+  return candidates.filter((candidate) => {
+    let cause = causeOf(candidate);
     if (!cause) return true;
     for (let deeper = causeOf(cause); deeper; deeper = causeOf(deeper)) cause = deeper;
-    cause.details.push(lead.message);
-    if (lead.process) cause.score = Math.max(cause.score, lead.score);
+    cause.details.push(candidate.message);
+    if (candidate.process) cause.score = Math.max(cause.score, candidate.score);
     return false;
   });
 }
 
-function toFinding(lead: Lead, ranked: readonly Lead[], host: string): Finding {
-  const { resource, unit, message, span } = lead;
-  const { details, contributors } = statedShares(lead, ranked);
+function toFinding(candidate: Candidate, ranked: readonly Candidate[], host: string): Finding {
+  const { resource, unit, message, span } = candidate;
+  const { details, contributors } = statedShares(candidate, ranked);
   return {
-    rank: ranked.indexOf(lead) + 1,
+    rank: ranked.indexOf(candidate) + 1,
     host,
     ts: new Date(span.toMs),
     since: new Date(span.fromMs),
     resource,
     unit,
-    ...suspect(lead.app, lead.process),
-    before: lead.before && rounded(lead.before),
-    after: lead.after && rounded(lead.after),
-    share: lead.share && rounded(lead.share),
+    ...suspect(candidate.app, candidate.process),
+    before: candidate.before && rounded(candidate.before),
+    after: candidate.after && rounded(candidate.after),
+    share: candidate.share && rounded(candidate.share),
     message,
-    details: [...details, ...aboutProcess(lead)],
+    details: [...details, ...aboutProcess(candidate)],
     contributors: contributors.map(({ before, after, share, ...who }) => ({
       ...who,
       before: rounded(before),
@@ -144,7 +144,7 @@ function toFinding(lead: Lead, ranked: readonly Lead[], host: string): Finding {
 
 const rounded = (value: number) => (value >= 1000 ? Math.round(value) : Number(value.toFixed(4)));
 
-function aboutProcess({ process, span, unit }: Lead): string[] {
+function aboutProcess({ process, span, unit }: Candidate): string[] {
   if (!process) return [];
   const { pid, name, command, startedAtMs, endedAtMs } = process;
   const isNew = startedAtMs !== null && startedAtMs >= span.fromMs - 5000;
@@ -164,7 +164,7 @@ function aboutProcess({ process, span, unit }: Lead): string[] {
 }
 
 function conclude(
-  top: Lead | undefined,
+  top: Candidate | undefined,
   recent: Timeline,
   extended: Timeline | null,
 ): Pick<Explanation, "verdict" | "summary"> {

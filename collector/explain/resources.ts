@@ -31,7 +31,7 @@ export interface SystemResource extends Resource {
   /** The fields are added up. */
   readonly process?: readonly Exclude<keyof ProcessSample, "state" | "waitChannel">[];
   /** The sampler records whichever process has any of it, so one that is not recorded has none. */
-  readonly isSoughtOut?: boolean;
+  readonly isAlwaysRecorded?: boolean;
 }
 
 function resourceMaker<Rest>(shape: RiseCriteria["shape"], weight: number) {
@@ -66,14 +66,17 @@ export const SYSTEM_RESOURCES: readonly SystemResource[] = [
   level("backlog", "Unread socket data", "bytes", 16 * KIB, {
     app: "backlogBytes",
     process: ["backlogBytes"],
-    isSoughtOut: true,
+    isAlwaysRecorded: true,
     weight: 0.8,
   }),
-  level("connections", "Connections not accepted", "count", 8, { process: ["backlogConnections"], isSoughtOut: true }),
+  level("connections", "Connections not accepted", "count", 8, {
+    process: ["backlogConnections"],
+    isAlwaysRecorded: true,
+  }),
   level("fds", "Descriptors", "count", 50, { app: "fdCount", process: ["fdCount"] }),
   level("processes", "Processes", "count", 20, { host: "processCount", app: "processCount" }),
   level("threads", "Threads", "count", 100, { app: "threadCount", process: ["threadCount"], weight: 0.8 }),
-  level("zombies", "Zombies", "count", 10, { process: ["zombieChildCount"], isSoughtOut: true }),
+  level("zombies", "Zombies", "count", 10, { process: ["zombieChildCount"], isAlwaysRecorded: true }),
   rate("network_in", "Network input", "bytes_per_s", MIB, {
     host: "networkReceivedBytesPerS",
     process: ["tcpReceivedBytesPerS"],

@@ -37,21 +37,21 @@ const LONG_PAST_STEPS = 60;
 export function levelRise(values: readonly number[], end: number, floor: number): Rise | null {
   const after = values[end] as number;
   // Along a ramp this measure grows all the way back to the ramp's foot, and beyond the foot it shrinks.
-  let foot = end;
+  let start = end;
   let bestFit = 0;
   for (let index = 0; index < end; index++) {
     const fit = (after - (values[index] as number)) / Math.cbrt(end - index);
-    if (fit > bestFit) [foot, bestFit] = [index, fit];
+    if (fit > bestFit) [start, bestFit] = [index, fit];
   }
-  const before = values[foot] as number;
+  const before = values[start] as number;
   if (after - before < Math.max(floor, before * MIN_LEVEL_GROWTH)) return null;
 
   // What keeps coming back down is a saw. One earlier fall may have been an incident like this one.
-  const fallWithin = falls(values.slice(foot, end + 1))[0] ?? 0;
-  const habitualFall = falls(values.slice(0, end + 1))[1] ?? 0;
-  if (after - before < 2 * Math.max(fallWithin, habitualFall)) return null;
-  const settled = values.findIndex((value, index) => index > foot && value >= after - (after - before) / 10);
-  return { first: foot + 1, last: end, settled, before, after };
+  const fallWithin = falls(values.slice(start, end + 1))[0] ?? 0;
+  const recurringFall = falls(values.slice(0, end + 1))[1] ?? 0;
+  if (after - before < 2 * Math.max(fallWithin, recurringFall)) return null;
+  const settled = values.findIndex((value, index) => index > start && value >= after - (after - before) / 10);
+  return { first: start + 1, last: end, settled, before, after };
 }
 
 /** The depth of each fall from a peak, deepest first. A fall is over once half of it is regained. */
@@ -85,7 +85,9 @@ export function rateRise(values: readonly number[], end: number, floor: number):
   const after = mean(stretch);
   if (after - before < Math.max(floor, before * MIN_RATE_GROWTH)) return null;
   const isUnusual =
-    exceedsJitter(past, stretch) && exceedsHabit(usual, before, after) && isMoreThanPause(past, stretch, before, after);
+    exceedsJitter(past, stretch) &&
+    isNotRecurring(usual, before, after) &&
+    isMoreThanPause(past, stretch, before, after);
   return isUnusual ? { first, last: end, settled: end, before, after } : null;
 }
 
@@ -109,7 +111,7 @@ function exceedsJitter(past: readonly number[], stretch: readonly number[]): boo
 }
 
 /** One earlier episode of the same height may have been an incident too; two are a habit. */
-function exceedsHabit(usual: readonly number[], before: number, after: number): boolean {
+function isNotRecurring(usual: readonly number[], before: number, after: number): boolean {
   const high = before + (after - before) / SWING_FACTOR;
   const episodeCount = usual.filter((value, index) => value >= high && (usual[index - 1] ?? before) < high).length;
   return episodeCount === 0 || (episodeCount === 1 && usual.filter((value) => value < high).length >= LONG_PAST_STEPS);

@@ -26,7 +26,7 @@ export interface ScoredRise extends Rise {
 }
 
 /** Falls from 1 as something recedes into the past: 0.7 after a minute, 0.25 after a quarter of an hour. */
-export function fading(ageMs: number): number {
+export function recencyWeight(ageMs: number): number {
   return 1 / Math.sqrt(1 + Math.max(0, ageMs) / 60_000);
 }
 
@@ -58,8 +58,8 @@ function relevance({ first, last, settled }: Rise, timeline: Timeline, focus: Sp
   const stillMs = focus.fromMs - stepAt(timeline, settled).toMs;
   if (stillMs > STALE_MS) return 0;
   // Of two things that go on, the one that began later is likelier the one that is asked about.
-  const novelty = Math.sqrt(fading(focus.fromMs - stepAt(timeline, first).fromMs));
-  return (isOver ? GRACE_WEIGHT : 1) * fading(stillMs) * novelty;
+  const novelty = Math.sqrt(recencyWeight(focus.fromMs - stepAt(timeline, first).fromMs));
+  return (isOver ? GRACE_WEIGHT : 1) * recencyWeight(stillMs) * novelty;
 }
 
 /** The last step, and the ends of the highest stretches in the focus and just before it. */

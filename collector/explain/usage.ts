@@ -35,7 +35,7 @@ export function usageByApp(timeline: Timeline, resource: SystemResource): AppUsa
   });
 }
 
-const unrecorded = (resource: SystemResource) => (resource.isSoughtOut ? 0 : null);
+const unrecorded = (resource: SystemResource) => (resource.isAlwaysRecorded ? 0 : null);
 
 function processUsage({ process, rows }: ProcessTrack, { process: fields = [] }: SystemResource): ProcessUsage {
   const values: (number | undefined)[] = [];

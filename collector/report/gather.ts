@@ -7,7 +7,7 @@ import { counted, formatBytes } from "../text/format.js";
 import type { Report, ReportApp, ReportEvent } from "./data.js";
 import { gatherProcesses } from "./gather-processes.js";
 import { Grid } from "./grid.js";
-import { findNotable } from "./notable.js";
+import { findLeaders } from "./leaders.js";
 
 const MAX_POINTS = 2000;
 const MAX_EVENTS = 500;
@@ -49,16 +49,16 @@ export async function gatherReport(database: Queryable, request: ReportRequest):
   const found = await listEvents(database, { ...series, limit: MAX_EVENTS });
   const events = found.events.map(reportEvent);
 
-  const notable = await findNotable(database, series);
+  const leaders = await findLeaders(database, series);
   const alarmed = distinct(events.filter(({ tone }) => tone === "alarm").map(({ processId }) => processId));
-  const processIds = distinct([...alarmed.slice(0, MAX_ALARMED_PROCESSES), ...notable.processIds]);
+  const processIds = distinct([...alarmed.slice(0, MAX_ALARMED_PROCESSES), ...leaders.processIds]);
   const processes = await gatherProcesses(database, series, grid, processIds, withPeaks);
-  const apps = await gatherApps(database, series, grid, notable.apps);
+  const apps = await gatherApps(database, series, grid, leaders.apps);
 
   const explanation = await request.explanation();
   const suspects = explanation.findings.flatMap((finding) => [finding, ...finding.contributors]);
   const moreIds = distinct(suspects.map((suspect) => suspect.process_id)).filter((id) => !processIds.includes(id));
-  const moreApps = distinct(suspects.map((suspect) => suspect.app)).filter((app) => !notable.apps.includes(app));
+  const moreApps = distinct(suspects.map((suspect) => suspect.app)).filter((app) => !leaders.apps.includes(app));
   processes.push(...(await gatherProcesses(database, series, grid, moreIds, withPeaks)));
   apps.push(...(await gatherApps(database, series, grid, moreApps)));
 
@@ -85,7 +85,7 @@ export async function gatherReport(database: Queryable, request: ReportRequest):
     hostTracks: grid.tracks(hostRows, HOST_COLUMNS),
     apps,
     processes: request.withCommands ? processes : processes.map((process) => ({ ...process, command: null })),
-    recordedProcessCount: notable.recordedProcessCount,
+    recordedProcessCount: leaders.recordedProcessCount,
     events,
     eventCount: found.totalCount,
   };

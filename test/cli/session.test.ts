@@ -1,5 +1,5 @@
 import { describe, expect, test, vi } from "vitest";
-import { meanwhile, withDatabase } from "../../collector/cli/read/session.js";
+import { startInParallel, withDatabase } from "../../collector/cli/read/session.js";
 import { loadConfig } from "../../collector/config/config.js";
 import { recordingLogger } from "../delivery/doubles.js";
 import { testDatabase } from "../support/postgres.js";
@@ -26,7 +26,7 @@ describe("work that is started meanwhile", () => {
     const settings = await settingsFor(url);
     const work = vi.fn(backend);
     const failing = vi.fn((database) => database.query("SELECT 1 / 0"));
-    const [result, failure] = [meanwhile(settings, db, work), meanwhile(settings, db, failing)];
+    const [result, failure] = [startInParallel(settings, db, work), startInParallel(settings, db, failing)];
     await expect.poll(() => work.mock.calls.length + failing.mock.calls.length, { timeout: 20_000 }).toBe(2);
     expect(await result()).not.toBe(await backend(db));
     await expect(failure()).rejects.toThrow("division by zero");
@@ -35,7 +35,7 @@ describe("work that is started meanwhile", () => {
 
   test("runs on the first connection where no other is to be had", async () => {
     const { db, url, name } = await testDatabase();
-    const result = meanwhile(await settingsFor(url.replace(name, "missing")), db, backend);
+    const result = startInParallel(await settingsFor(url.replace(name, "missing")), db, backend);
     expect(await result()).toBe(await backend(db));
   });
 });

@@ -19,9 +19,9 @@ import {
   erlangHistory,
   type History,
   type HistoryQuestion,
-  namesakesHistory,
   processHistory,
   runtimeHistory,
+  sameNameHistory,
 } from "../read/history.js";
 import { noSamples, windowOf, withinHistory } from "../read/period.js";
 import { type Answer, answerAboutHost, JSON_FLAG } from "../read/session.js";
@@ -30,7 +30,7 @@ import { TIME_FLAGS, type When } from "../time/when.js";
 
 const MAX_POINTS = 2000;
 const MAX_STEPS = 20_000;
-const MAX_NAMESAKES = 200;
+const MAX_SAME_NAME = 200;
 
 const FLAGS = {
   ...TIME_FLAGS,
@@ -79,7 +79,7 @@ async function history(database: Queryable, host: Host, subject: string, when: W
   const needsProbe = flags.runtime || flags.erlang !== null;
   const candidates =
     needsProbe && matches.some(({ runtime }) => runtime) ? matches.filter(({ runtime }) => runtime) : matches;
-  const processes = candidates.slice(0, isPid(subject) || needsProbe ? 1 : MAX_NAMESAKES);
+  const processes = candidates.slice(0, isPid(subject) || needsProbe ? 1 : MAX_SAME_NAME);
   const [process] = processes;
   if (!process && needsProbe) throw await noSuchProcess(database, host, subject);
 
@@ -87,7 +87,7 @@ async function history(database: Queryable, host: Host, subject: string, when: W
     if (!process) return appHistory(question, subject);
     if (flags.runtime) return runtimeHistory(question, process);
     if (flags.erlang !== null) return erlangHistory(question, process, flags.erlang);
-    return processes.length > 1 ? namesakesHistory(question, processes) : processHistory(question, process);
+    return processes.length > 1 ? sameNameHistory(question, processes) : processHistory(question, process);
   };
 
   const windows = windowsToTry(when, host, processes);

@@ -13,7 +13,7 @@ import { counted, formatBytes } from "../../text/format.js";
 import { defineCommand } from "../command.js";
 import { print } from "../output/terminal.js";
 
-const PATIENCE_MS = 600_000;
+const LOCK_WAIT_MS = 600_000;
 const PROGRESS_EVERY_MS = 2000;
 
 function retentionFlag(name: string, what: string) {
@@ -39,7 +39,7 @@ function progressLogger(logger: Logger): (progress: MaintenanceProgress) => void
 }
 
 async function maintain(database: Queryable, packAll: boolean, logger: Logger): Promise<number> {
-  const options = { packAll, patienceMs: PATIENCE_MS, onProgress: progressLogger(logger) };
+  const options = { packAll, patienceMs: LOCK_WAIT_MS, onProgress: progressLogger(logger) };
   const { packedTicks, droppedDays, deletedRows, hasYielded, problems } = await runMaintenance(database, options);
   if (packedTicks > 0) await shrinkHotTable(database);
   await print(

@@ -15,7 +15,7 @@ import { formatBytes } from "../../text/format.js";
 import { defineCommand } from "../command.js";
 import { print, printJson } from "../output/terminal.js";
 import { noSamples, windowOf, withinHistory } from "../read/period.js";
-import { hostOf, meanwhile, withDatabase } from "../read/session.js";
+import { hostOf, startInParallel, withDatabase } from "../read/session.js";
 import { formatRange, formatTime } from "../time/wall-clock.js";
 import { momentOf, resolveWhen, TIME_FLAGS } from "../time/when.js";
 
@@ -51,7 +51,7 @@ export const command = defineCommand({
       return gatherReport(database, {
         ...window,
         host,
-        explanation: meanwhile(invocation, database, (other) => explain(other, { ...focus, host: host.host })),
+        explanation: startInParallel(invocation, database, (other) => explain(other, { ...focus, host: host.host })),
         title: flags.title ?? `What happened on ${host.host}`,
         version: packageVersion(),
         withCommands: flags.commands,

@@ -9,14 +9,14 @@ const MIN_MESSAGE_WIDTH = 50;
 export function renderEvents(events: readonly EventRow[]): string {
   const kinds = events.map(({ kind, detail }) => cleanText(detail.phase === "cleared" ? `${kind} cleared` : kind, 60));
   const kindWidth = kinds.reduce((widest, kind) => Math.max(widest, kind.length), 4);
-  const lead = (time: string, kind: string): string => `${time.padEnd(19)}  ${kind.padEnd(kindWidth)}  `;
-  const leadWidth = lead("", "").length;
-  const isBeside = outputWidth() - leadWidth >= MIN_MESSAGE_WIDTH;
-  const indent = " ".repeat(isBeside ? leadWidth : 4);
+  const prefix = (time: string, kind: string): string => `${time.padEnd(19)}  ${kind.padEnd(kindWidth)}  `;
+  const prefixWidth = prefix("", "").length;
+  const isBeside = outputWidth() - prefixWidth >= MIN_MESSAGE_WIDTH;
+  const indent = " ".repeat(isBeside ? prefixWidth : 4);
   const lines = events.map(({ ts, message }, index) => {
     const text = wrap(cleanText(message, 4000), "", outputWidth() - indent.length).replaceAll("\n", `\n${indent}`);
-    const start = lead(formatTime(ts), kinds[index] ?? "");
+    const start = prefix(formatTime(ts), kinds[index] ?? "");
     return isBeside ? start + text : `${start.trimEnd()}\n${indent}${text}`;
   });
-  return [bold(`${lead("TIME", "KIND")}${isBeside ? "MESSAGE" : ""}`.trimEnd()), ...lines].join("\n");
+  return [bold(`${prefix("TIME", "KIND")}${isBeside ? "MESSAGE" : ""}`.trimEnd()), ...lines].join("\n");
 }

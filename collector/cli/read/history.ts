@@ -85,7 +85,7 @@ export async function appHistory(question: HistoryQuestion, app: string): Promis
 }
 
 /** Processes that share a name, such as workers or the lives of one that keeps restarting. */
-export async function namesakesHistory(question: HistoryQuestion, processes: readonly Process[]): Promise<History> {
+export async function sameNameHistory(question: HistoryQuestion, processes: readonly Process[]): Promise<History> {
   const byId = new Map(processes.map((process) => [process.process_id, process]));
   const specs = PROCESS_TRENDS.slice(0, 2);
   const columns = question.asJson ? undefined : columnsOf(specs);

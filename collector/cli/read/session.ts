@@ -59,7 +59,11 @@ export function withDatabase<Result>(settings: Settings, work: Work<Result>): Pr
  * Starts `work` on a second connection, since one keeps only one of the server's cores busy. The function gives its
  * result, and does the work on `database` if a pooler or a limit has not allowed another connection by then.
  */
-export function meanwhile<Result>(settings: Settings, database: Queryable, work: Work<Result>): () => Promise<Result> {
+export function startInParallel<Result>(
+  settings: Settings,
+  database: Queryable,
+  work: Work<Result>,
+): () => Promise<Result> {
   let result: Promise<Result> | undefined;
   const workOnce: Work<Result> = (connection) => {
     result ??= work(connection);

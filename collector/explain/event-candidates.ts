@@ -1,5 +1,5 @@
-import type { Lead } from "./lead.js";
-import { fading, GRACE_MS } from "./search.js";
+import type { Candidate } from "./candidate.js";
+import { GRACE_MS, recencyWeight } from "./search.js";
 import type { KnownEvent, Span } from "./timeline.js";
 
 /** A monitor waits before it speaks, so an event this long after the time in question may still be about it. */
@@ -64,36 +64,38 @@ function appOf({ process, detail }: KnownEvent): string | null {
   return process?.app ?? (typeof detail.app === "string" ? detail.app : null);
 }
 
-function isAbout(event: KnownEvent, { app, process }: Lead): boolean {
+function isAbout(event: KnownEvent, { app, process }: Candidate): boolean {
   return event.process ? event.process.processId === process?.processId : app !== null && app === appOf(event);
 }
 
 /** Lets the events, which are in order of time, confirm the leads that they match. Returns the leads of the others. */
-export function weighEvents(events: readonly KnownEvent[], leads: readonly Lead[], focus: Span): Lead[] {
+export function weighEvents(events: readonly KnownEvent[], candidates: readonly Candidate[], focus: Span): Candidate[] {
   const weighed = events.flatMap((event) => {
     const meaning = meaningOf(event);
     if (!meaning || event.detail.phase === "cleared") return [];
     const span = spanOf(event, events);
     const size = meaning.score + Math.log2(1 + seconds(event.detail.duration_s));
     const gapMs = distanceMs(span, focus);
-    const score = size * (gapMs > 0 ? 0.6 : 1) * fading(Math.max(gapMs, focus.fromMs - event.tsMs));
-    const confirmed = leads.find(
-      (lead) =>
-        meaning.confirms.includes(lead.resource) && isAbout(event, lead) && distanceMs(span, lead.span) <= NEAR_MS,
+    const score = size * (gapMs > 0 ? 0.6 : 1) * recencyWeight(Math.max(gapMs, focus.fromMs - event.tsMs));
+    const confirmed = candidates.find(
+      (candidate) =>
+        meaning.confirms.includes(candidate.resource) &&
+        isAbout(event, candidate) &&
+        distanceMs(span, candidate.span) <= NEAR_MS,
     );
     return { event, meaning, span, score, confirmed, offMs: confirmed ? distanceMs(span, confirmed.span) : NEAR_MS };
   });
   // Of several episodes within the focus, the one that goes with a rise speaks for all.
   weighed.sort((a, b) => b.score - a.score || a.offMs - b.offMs);
 
-  const own: Lead[] = [];
+  const own: Candidate[] = [];
   const used = new Set<string>();
   for (const { event, meaning, span, score, confirmed } of weighed) {
     const { kind, process, message, detail } = event;
     const identity = `${kind} ${detail.reason} ${process?.processId}`;
     if (used.has(identity) || span.toMs < focus.fromMs - GRACE_MS) continue;
     if (confirmed) {
-      confirmed.score += meaning.score * fading(focus.fromMs - event.tsMs);
+      confirmed.score += meaning.score * recencyWeight(focus.fromMs - event.tsMs);
       confirmed.details.unshift(message);
     } else if (span.fromMs <= focus.toMs + (kind === "oom_kill" ? GRACE_MS : 0)) {
       const toMs = Math.max(span.fromMs, Math.min(span.toMs, focus.toMs));

@@ -36,7 +36,7 @@ const APP_LEADERS: readonly [count: number, score: Score<typeof APP_COLUMNS>][] 
 ];
 
 /** A file cannot hold every process of a long day, so it holds the leaders of each category. */
-export async function findNotable(
+export async function findLeaders(
   database: Queryable,
   { host, from, to }: Pick<TopQuestion, "host" | "from" | "to">,
 ): Promise<{ processIds: number[]; apps: string[]; recordedProcessCount: number }> {

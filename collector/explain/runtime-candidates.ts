@@ -1,13 +1,13 @@
 import { describeProcess } from "../text/format.js";
 import { changeOver } from "./attribution.js";
-import { aboutRise, fromTo, gain, type Lead } from "./lead.js";
+import { aboutRise, type Candidate, fromTo, gain } from "./candidate.js";
 import { BREAKDOWNS, type RuntimeResource } from "./resources.js";
 import type { Rise } from "./rise.js";
 import { searchRise } from "./search.js";
 import { fillUnknown, type Gauge, type KnownProcess, type Span, type Timeline } from "./timeline.js";
 
 /** What rose inside the processes that have a probe. */
-export function runtimeLeads(timeline: Timeline, resource: RuntimeResource, focus: Span): Lead[] {
+export function runtimeCandidates(timeline: Timeline, resource: RuntimeResource, focus: Span): Candidate[] {
   const gauges = timeline.gauges.filter(
     ({ metric, label }) => metric === resource.metric && label === (resource.label ?? label),
   );

@@ -5,7 +5,7 @@ import type { Rise } from "./rise.js";
 import { type KnownProcess, type Span, stepAt, type Timeline } from "./timeline.js";
 
 /** A finding before it is ranked. */
-export interface Lead {
+export interface Candidate {
   readonly resource: string;
   readonly unit: string | null;
   readonly symptomOf: readonly string[];
@@ -57,26 +57,29 @@ export function aboutRise({ name, unit, symptomOf = [] }: Resource, timeline: Ti
  * its own, so an application's share of a resource is given only once: in its own finding, or else in the first that
  * names it. The others refer to that one.
  */
-export function statedShares(lead: Lead, ranked: readonly Lead[]): { details: string[]; contributors: Contributor[] } {
-  const rivals = ranked.filter(({ resource }) => resource === lead.resource);
-  const homeOf = ({ app }: Contributor): Lead =>
-    [lead, ...rivals].find((rival) => rival.app === app) ??
-    rivals.find(({ contributors }) => contributors.some((other) => other.app === app)) ??
-    lead;
+export function statedShares(
+  candidate: Candidate,
+  ranked: readonly Candidate[],
+): { details: string[]; contributors: Contributor[] } {
+  const sameResource = ranked.filter(({ resource }) => resource === candidate.resource);
+  const homeOf = ({ app }: Contributor): Candidate =>
+    [candidate, ...sameResource].find((other) => other.app === app) ??
+    sameResource.find(({ contributors }) => contributors.some((other) => other.app === app)) ??
+    candidate;
 
   function line({ title, unit, contributors }: Listing): string {
     const items = contributors.map((contributor) => {
       const { app, name, pid, share } = contributor;
       const who = app !== null && name !== null && pid !== null ? describeProcess({ app, name, pid }) : app;
       const home = homeOf(contributor);
-      if (home !== lead) return `${who} (see finding ${ranked.indexOf(home) + 1})`;
+      if (home !== candidate) return `${who} (see finding ${ranked.indexOf(home) + 1})`;
       return `${who} +${UNIT_FORMATS[unit](gain(contributor))} (${formatShare(share)})`;
     });
     return `${title}: ${items.join(", ")}.`;
   }
 
   return {
-    details: lead.details.map((detail) => (typeof detail === "string" ? detail : line(detail))),
-    contributors: lead.contributors.filter((contributor) => homeOf(contributor) === lead),
+    details: candidate.details.map((detail) => (typeof detail === "string" ? detail : line(detail))),
+    contributors: candidate.contributors.filter((contributor) => homeOf(contributor) === candidate),
   };
 }

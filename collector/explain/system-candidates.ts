@@ -1,16 +1,16 @@
 import { OTHER_APP } from "../model/series/app.js";
 import { describeProcess, formatShare } from "../text/format.js";
-import { blameProcesses, changeOver, type ProcessChange } from "./attribution.js";
+import { attributeToProcesses, changeOver, type ProcessChange } from "./attribution.js";
+import { aboutRise, type Candidate, type Change, fromTo, gain, type Listing, suspect } from "./candidate.js";
 import type { Contributor } from "./explanation.js";
-import { aboutRise, type Change, fromTo, gain, type Lead, type Listing, suspect } from "./lead.js";
 import { type SystemResource, UNIT_FORMATS } from "./resources.js";
 import type { Rise } from "./rise.js";
-import { insideProcess } from "./runtime-leads.js";
+import { insideProcess } from "./runtime-candidates.js";
 import { type ScoredRise, searchRise } from "./search.js";
 import { fillUnknown, type KnownProcess, type Span, stepAt, type Timeline } from "./timeline.js";
 import { type AppUsage, busiestProcess, usageByApp } from "./usage.js";
 
-const MAX_LEADS = 5;
+const MAX_CANDIDATES = 5;
 const MAX_NAMED = 3;
 
 /** Less of a rise than this is not worth a mention. */
@@ -31,7 +31,7 @@ interface AppChange extends Change {
 }
 
 /** One resource over one timeline. */
-interface Ledger {
+interface ResourceUsage {
   readonly timeline: Timeline;
   readonly resource: SystemResource;
   readonly usages: readonly AppUsage[];
@@ -42,41 +42,44 @@ interface Ledger {
  * What rose in one resource. Each application is judged against its own past, so that a noisy host hides nothing;
  * the host's total is judged too, for a rise that is spread thinly or that comes from out of view.
  */
-export function systemLeads(timeline: Timeline, resource: SystemResource, focus: Span): Lead[] {
+export function systemCandidates(timeline: Timeline, resource: SystemResource, focus: Span): Candidate[] {
   const { host: hostField } = resource;
   const hostValues = hostField ? timeline.host.map((row) => row?.[hostField]) : [];
   const host = hostValues.some((value) => typeof value === "number") ? fillUnknown(hostValues) : null;
-  const ledger = { timeline, resource, usages: usageByApp(timeline, resource), host };
+  const resourceUsage = { timeline, resource, usages: usageByApp(timeline, resource), host };
 
-  const risen = ledger.usages.flatMap((usage) => appRise(ledger, usage, focus) ?? []);
-  const leads: Lead[] = [];
-  for (const { usage, rise } of risen.sort((a, b) => b.rise.score - a.rise.score).slice(0, MAX_LEADS)) {
-    const isMentioned = leads.some(({ contributors }) => contributors.some(({ app }) => app === usage.app));
-    if (isMentioned || isOrdinaryStart(ledger, usage, rise) || isLastOfEnded(ledger, usage, rise)) continue;
-    leads.push(appLead(ledger, usage, rise));
+  const risen = resourceUsage.usages.flatMap((usage) => appRise(resourceUsage, usage, focus) ?? []);
+  const candidates: Candidate[] = [];
+  for (const { usage, rise } of risen.sort((a, b) => b.rise.score - a.rise.score).slice(0, MAX_CANDIDATES)) {
+    const isMentioned = candidates.some(({ contributors }) => contributors.some(({ app }) => app === usage.app));
+    if (isMentioned || isOrdinaryStart(resourceUsage, usage, rise) || isLastOfEnded(resourceUsage, usage, rise))
+      continue;
+    candidates.push(appCandidate(resourceUsage, usage, rise));
   }
 
   const hostRise = host && searchRise(host, resource, timeline, focus);
-  if (!hostRise) return leads;
-  const apps = appChanges(ledger, hostRise);
+  if (!hostRise) return candidates;
+  const apps = appChanges(resourceUsage, hostRise);
   const named = apps.filter(({ usage }) => risen.some((each) => each.usage === usage));
-  return totalGain(named) >= gain(hostRise) * EXPLAINED_SHARE ? leads : [...leads, hostLead(ledger, hostRise, apps)];
+  return totalGain(named) >= gain(hostRise) * EXPLAINED_SHARE
+    ? candidates
+    : [...candidates, hostCandidate(resourceUsage, hostRise, apps)];
 }
 
-function appRise({ timeline, resource }: Ledger, usage: AppUsage, focus: Span) {
+function appRise({ timeline, resource }: ResourceUsage, usage: AppUsage, focus: Span) {
   if (usage.app === OTHER_APP) return null;
   const whole = searchRise(usage.values, resource, timeline, focus);
   if (whole) return { usage, rise: whole };
   if (!resource.app || usage.processes.length < 2) return null;
   const single = searchRise(busiestProcess(usage), resource, timeline, focus);
-  const [top] = single ? blameProcesses(timeline, resource, usage, single) : [];
+  const [top] = single ? attributeToProcesses(timeline, resource, usage, single) : [];
   return single && top && top.after >= single.after * 0.8 ? { usage, rise: single } : null;
 }
 
 /** Any program takes some memory as it starts. That is news only when it takes much, or goes on taking. */
-function isOrdinaryStart({ timeline, resource }: Ledger, usage: AppUsage, rise: Rise): boolean {
+function isOrdinaryStart({ timeline, resource }: ResourceUsage, usage: AppUsage, rise: Rise): boolean {
   if (resource.name !== "memory" || gain(rise) >= ORDINARY_START_BYTES) return false;
-  const startedAtMs = blameProcesses(timeline, resource, usage, rise)[0]?.process.startedAtMs;
+  const startedAtMs = attributeToProcesses(timeline, resource, usage, rise)[0]?.process.startedAtMs;
   const settledMs = stepAt(timeline, rise.settled).fromMs;
   return typeof startedAtMs === "number" && settledMs - startedAtMs < START_UP_MS;
 }
@@ -85,9 +88,9 @@ function isOrdinaryStart({ timeline, resource }: Ledger, usage: AppUsage, rise: 
  * What a process used after its last sample is credited to whoever reaps it, so a hog ends in one high step of its
  * parent, or of init. A single step that is no higher than the processes that ended in it is taken for that.
  */
-function isLastOfEnded({ timeline, resource, usages }: Ledger, usage: AppUsage, rise: Rise): boolean {
+function isLastOfEnded({ timeline, resource, usages }: ResourceUsage, usage: AppUsage, rise: Rise): boolean {
   if (resource.shape !== "rate" || rise.first !== rise.last) return false;
-  const [reaper] = blameProcesses(timeline, resource, usage, rise);
+  const [reaper] = attributeToProcesses(timeline, resource, usage, rise);
   // The kernel keeps the CPU of children apart, but not their I/O.
   if (!reaper || (resource.name === "cpu" && childrenLine(timeline, reaper, rise) === null)) return false;
   const { fromMs, toMs } = stepAt(timeline, rise.first);
@@ -103,20 +106,20 @@ function isLastOfEnded({ timeline, resource, usages }: Ledger, usage: AppUsage, 
 
 const totalGain = (changes: readonly Change[]) => changes.reduce((sum, change) => sum + gain(change), 0);
 
-function appChanges({ usages, resource }: Ledger, rise: Rise): AppChange[] {
+function appChanges({ usages, resource }: ResourceUsage, rise: Rise): AppChange[] {
   return usages
     .map((usage) => ({ usage, ...changeOver(resource.shape, usage.values, rise) }))
     .filter((change) => gain(change) > 0)
     .sort((a, b) => gain(b) - gain(a));
 }
 
-function appLead(ledger: Ledger, usage: AppUsage, rise: ScoredRise): Lead {
-  const { timeline, resource } = ledger;
+function appCandidate(resourceUsage: ResourceUsage, usage: AppUsage, rise: ScoredRise): Candidate {
+  const { timeline, resource } = resourceUsage;
   const { title, unit, shape } = resource;
   const app = { usage, ...changeOver(shape, usage.values, rise) };
-  const others = appChanges(ledger, rise).filter((other) => other.usage !== usage);
-  const host = ledger.host && changeOver(shape, ledger.host, rise);
-  const processes = blameProcesses(timeline, resource, usage, rise);
+  const others = appChanges(resourceUsage, rise).filter((other) => other.usage !== usage);
+  const host = resourceUsage.host && changeOver(shape, resourceUsage.host, rise);
+  const processes = attributeToProcesses(timeline, resource, usage, rise);
   const [top] = processes;
   const appGain = Math.max(gain(app), top ? gain(top) : 0, Number.MIN_VALUE);
   const total = Math.max(host ? gain(host) : 0, appGain + totalGain(others));
@@ -125,12 +128,12 @@ function appLead(ledger: Ledger, usage: AppUsage, rise: ScoredRise): Lead {
   const culprit = main ?? app;
   const share = Math.max(0, gain(culprit)) / total;
   const who = main ? describeProcess(main.process) : usage.app;
-  const notable = processes.filter((each) => gain(each) >= appGain * MIN_SHARE).slice(0, MAX_NAMED);
+  const contributing = processes.filter((each) => gain(each) >= appGain * MIN_SHARE).slice(0, MAX_NAMED);
   const alsoRisen = others.filter((other) => gain(other) >= total * MIN_SHARE).slice(0, MAX_NAMED);
-  const process = notable[0]?.process ?? null;
+  const process = contributing[0]?.process ?? null;
   const details = [
     main && resource.name === "cpu" && childrenLine(timeline, main, rise),
-    !main && listing("Its processes", notable, resource, total),
+    !main && listing("Its processes", contributing, resource, total),
     ...(process ? insideProcess(timeline, process, resource.name, rise) : []),
     listing("Also", alsoRisen, resource, total),
     alsoRisen.length === 0 &&
@@ -147,12 +150,12 @@ function appLead(ledger: Ledger, usage: AppUsage, rise: ScoredRise): Lead {
     share,
     message: `${title}: ${who} went ${fromTo(unit, culprit)}, ${formatShare(share)} of the rise.`,
     details: details.filter((line) => line !== null && line !== false),
-    contributors: [app, ...notable, ...alsoRisen].map((change) => contributor(change, total)),
+    contributors: [app, ...contributing, ...alsoRisen].map((change) => contributor(change, total)),
     score: rise.score,
   };
 }
 
-function hostLead({ timeline, resource }: Ledger, rise: ScoredRise, apps: readonly AppChange[]): Lead {
+function hostCandidate({ timeline, resource }: ResourceUsage, rise: ScoredRise, apps: readonly AppChange[]): Candidate {
   const total = Math.max(gain(rise), totalGain(apps));
   const largest = apps.filter((app) => gain(app) >= total * 0.02).slice(0, MAX_NAMED);
   const visibleShare = totalGain(apps) / total;
