@@ -6,7 +6,7 @@ import { join } from "node:path";
 import { monitorEventLoopDelay } from "node:perf_hooks";
 import { setTimeout as sleep } from "node:timers/promises";
 import { DELIVERY_OPTIONS } from "../collector/config/options/delivery.js";
-import { becomeDaemon } from "../collector/daemon/process-setup.js";
+import { configureProcess } from "../collector/daemon/process-setup.js";
 import { Channel } from "../collector/delivery/channel.js";
 import type { Sink } from "../collector/delivery/sink.js";
 import { DiskStore } from "../collector/delivery/spool/disk-store.js";
@@ -20,7 +20,7 @@ import { startPostgres } from "../test/support/postgres-server.js";
 const TICKS = 1800;
 const TARGET_S = 10;
 
-becomeDaemon();
+configureProcess();
 const server = await startPostgres({ fsync: "on" });
 const directory = mkdtempSync(join(tmpdir(), "proctrail-drain-"));
 try {

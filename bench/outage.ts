@@ -5,13 +5,13 @@ import { setImmediate as nextTurn, setTimeout as sleep } from "node:timers/promi
 import { setFlagsFromString } from "node:v8";
 import { runInNewContext } from "node:vm";
 import { DELIVERY_OPTIONS } from "../collector/config/options/delivery.js";
-import { becomeDaemon } from "../collector/daemon/process-setup.js";
+import { configureProcess } from "../collector/daemon/process-setup.js";
 import { Channel } from "../collector/delivery/channel.js";
 import type { Tick } from "../collector/model/tick.js";
 import { formatBytes, formatDuration } from "../collector/text/format.js";
 import { addCpuSeconds, busyHost } from "../test/delivery/busy-host.js";
 
-becomeDaemon();
+configureProcess();
 setFlagsFromString("--expose-gc");
 const collectGarbage: () => void = runInNewContext("gc");
 const hours = Number(process.argv[2] ?? 24);

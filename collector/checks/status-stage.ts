@@ -1,5 +1,5 @@
 import type { Observation, Stage } from "../model/stage.js";
-import { type StoredStatus, statusNews } from "../model/status.js";
+import { type StoredStatus, statusEventReason } from "../model/status.js";
 import type { Tick } from "../model/tick.js";
 import { cleanText } from "../text/clean.js";
 import { type Check, type CheckResult, MAX_TEXT_LENGTH } from "./check.js";
@@ -27,7 +27,7 @@ export class StatusStage implements Stage {
 
   apply({ tick }: Observation): void {
     this.#nowS += tick.intervalS;
-    if (this.#latest) this.#storeIfNews(tick, this.#latest);
+    if (this.#latest) this.#storeIfDue(tick, this.#latest);
     // Half a tick early rather than a whole one late.
     if (this.#isRunning || this.#nowS + tick.intervalS / 2 < this.#dueAtS) return;
     this.#isRunning = true;
@@ -45,11 +45,11 @@ export class StatusStage implements Stage {
     this.#check.close();
   }
 
-  #storeIfNews(tick: Tick, { level, text }: CheckResult): void {
+  #storeIfDue(tick: Tick, { level, text }: CheckResult): void {
     const stored = this.#stored;
     const now = { level, text, atS: this.#nowS };
-    const news = statusNews(now, stored);
-    if (news === null) return;
+    const reason = statusEventReason(now, stored);
+    if (reason === null) return;
     this.#stored = now;
     const subject = this.#name === NODE_CHECK ? "The node" : `The check ${this.#name}`;
     tick.events.push({
@@ -57,7 +57,13 @@ export class StatusStage implements Stage {
       kind: "status",
       processId: null,
       message: `${subject} is ${level}${text ? `: ${text}` : "."}`,
-      detail: { check: this.#name, level, text, previous_level: stored?.level ?? null, repeated: news === "repeated" },
+      detail: {
+        check: this.#name,
+        level,
+        text,
+        previous_level: stored?.level ?? null,
+        repeated: reason === "repeated",
+      },
     });
   }
 }

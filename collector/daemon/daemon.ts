@@ -6,7 +6,7 @@ import { formatDuration } from "../text/format.js";
 import { startDelivery } from "./delivery.js";
 import { startMaintenance } from "./maintenance.js";
 import { startMonitors } from "./monitors.js";
-import { becomeDaemon, leaveSoon, StopSignal } from "./process-setup.js";
+import { configureProcess, StopSignal, scheduleExit } from "./process-setup.js";
 import { Recorder } from "./recorder.js";
 import { openSampler } from "./sampler.js";
 
@@ -14,14 +14,14 @@ type Closer = () => unknown;
 
 /** Records until a signal asks it to stop. `hint` is logged with the start, and says how to read the history. */
 export async function runDaemon(config: Config, logger: Logger, hint: string): Promise<void> {
-  becomeDaemon();
+  configureProcess();
   const stop = new StopSignal();
   const closers: Closer[] = [];
   try {
     await record(config, logger, stop, closers, hint);
   } finally {
     for (const close of closers.reverse()) await close();
-    leaveSoon();
+    scheduleExit();
   }
   logger.info("Stopped.");
 }

@@ -34,12 +34,12 @@ async function claimDataDirectory(
 ): Promise<DirectoryLock & { ensure(): Promise<void> }> {
   let held: DirectoryLock | undefined;
   let attempt: Promise<void> | undefined;
-  let sawRival = false;
-  const onRival = () => {
-    sawRival = true;
+  let isContended = false;
+  const onContention = () => {
+    isContended = true;
   };
   const ensure = () => {
-    attempt ??= lockDirectory(dataDir, onRival).then(
+    attempt ??= lockDirectory(dataDir, onContention).then(
       (lock) => {
         held = lock;
       },
@@ -53,7 +53,7 @@ async function claimDataDirectory(
   const first = ensure();
   await withDeadline(first, LOCK_DEADLINE_MS)
     // The deadline is for a disk that hangs, not for a contest that takes long on a busy machine.
-    .catch((error) => (sawRival ? first : Promise.reject(error)))
+    .catch((error) => (isContended ? first : Promise.reject(error)))
     .catch((error) => {
       if (error instanceof DirectoryInUseError) throw error;
       logger.debug(`Cannot lock ${dataDir}: ${errorMessage(error)}`);

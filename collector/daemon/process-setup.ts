@@ -5,7 +5,7 @@ import { loadSystemCalls } from "../os/system-calls.js";
 const EXIT_GRACE_MS = 1000;
 
 /** Sets this process up for running for months beside more important ones. */
-export function becomeDaemon(): void {
+export function configureProcess(): void {
   // The title replaces the command line, and with it any password in --database-url, for everyone who runs `ps`.
   process.title = "proctrail";
   replaceStderrStream();
@@ -17,7 +17,7 @@ export function becomeDaemon(): void {
 }
 
 /** Ends the process even if a module of the user's has left a timer or a socket behind. */
-export function leaveSoon(): void {
+export function scheduleExit(): void {
   setTimeout(() => {
     if (!process.getActiveResourcesInfo().some((resource) => resource.startsWith("FSReq"))) process.exit();
     // `process.exit` waits for Node's thread pool, and so for ever for a read of a stuck process or a dead disk.

@@ -1,5 +1,5 @@
 /** A token bucket. Its user refills it, so that it needs no clock and no timer. */
-export class Allowance {
+export class TokenBucket {
   readonly #perS: number;
   readonly #burst: number;
   #left: number;
@@ -10,13 +10,13 @@ export class Allowance {
     this.#left = burst;
   }
 
-  get isSpent(): boolean {
+  get isEmpty(): boolean {
     return this.#left < 1;
   }
 
   /** Takes one, if one is left. */
   take(): boolean {
-    if (this.isSpent) return false;
+    if (this.isEmpty) return false;
     this.#left--;
     return true;
   }

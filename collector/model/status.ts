@@ -14,7 +14,7 @@ export interface StoredStatus {
 }
 
 /** Whether a check's result is worth a `status` event, given the last that got one. */
-export function statusNews(now: StoredStatus, stored: StoredStatus | undefined): "changed" | "repeated" | null {
+export function statusEventReason(now: StoredStatus, stored: StoredStatus | undefined): "changed" | "repeated" | null {
   if (stored?.level !== now.level) return "changed";
   const ageS = now.atS - stored.atS;
   if (stored.text === now.text) return ageS < REPEAT_S ? null : "repeated";

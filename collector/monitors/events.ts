@@ -1,4 +1,4 @@
-import { Allowance } from "../limits/token-bucket.js";
+import { TokenBucket } from "../limits/token-bucket.js";
 import type { ProcessInfo, Tick, TickEvent } from "../model/tick.js";
 
 const BURST_EVENTS = 20;
@@ -28,14 +28,14 @@ export function addEvent(tick: Tick, kind: string, { process, message, detail }:
 
 /** Bounds a monitor's events to a burst and then a trickle, so that an incident cannot flood the log or the store. */
 export class EventBudget {
-  readonly #allowance = new Allowance(1 / REFILL_S, BURST_EVENTS);
+  readonly #tokens = new TokenBucket(1 / REFILL_S, BURST_EVENTS);
   #refilledAtS = 0;
 
   /** Whether an event may be raised now; if so, it is counted. */
   take(nowS: number): boolean {
     // A long quiet time earns one burst, and no more.
-    this.#allowance.refill(Math.min(nowS - this.#refilledAtS, BURST_EVENTS * REFILL_S));
+    this.#tokens.refill(Math.min(nowS - this.#refilledAtS, BURST_EVENTS * REFILL_S));
     this.#refilledAtS = nowS;
-    return this.#allowance.take();
+    return this.#tokens.take();
   }
 }

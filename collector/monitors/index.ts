@@ -5,7 +5,7 @@ import { NotableProcessMonitor } from "./notable-processes.js";
 import { oomKillMonitor } from "./oom-kill.js";
 import { processCountMonitor } from "./process-count.js";
 import { RestartLoopMonitor } from "./restart-loop.js";
-import { suspectProcessMonitor, suspicions } from "./suspect-process.js";
+import { suspectProcessMonitor, suspectRules } from "./suspect-process.js";
 import type { Thresholds } from "./thresholds.js";
 
 export interface MonitorContext {
@@ -18,7 +18,7 @@ export interface MonitorContext {
 export function createMonitors(thresholds: Thresholds, { pins, collectorPid }: MonitorContext): Stage[] {
   return [
     thresholds.processCount > 0 && processCountMonitor(thresholds),
-    ...suspicions(thresholds).map((suspicion) => suspectProcessMonitor(suspicion, thresholds.clearS)),
+    ...suspectRules(thresholds).map((rule) => suspectProcessMonitor(rule, thresholds.clearS)),
     thresholds.leakWindowS > 0 && thresholds.leakGrowthBytes > 0 && new MemoryLeakMonitor(thresholds),
     thresholds.restartCount > 0 && thresholds.restartWindowS > 0 && new RestartLoopMonitor(thresholds, collectorPid),
     oomKillMonitor(),

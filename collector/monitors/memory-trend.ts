@@ -27,7 +27,7 @@ export class MemoryTrend {
   readonly #scales: Scale[];
   #peakBytes = 0;
   #fellAtS: number;
-  #tooth: { readonly peakBytes: number; readonly lengthS: number } | null = null;
+  #lastCycle: { readonly peakBytes: number; readonly lengthS: number } | null = null;
 
   constructor(windowS: number, nowS: number) {
     this.#fellAtS = nowS;
@@ -46,8 +46,8 @@ export class MemoryTrend {
     } else if (bytes < this.#peakBytes * FALL_FACTOR) {
       const lengthS = nowS - this.#fellAtS;
       // A fall that takes several samples is still one tooth.
-      const isSameFall = this.#tooth !== null && lengthS < this.#tooth.lengthS / 4;
-      if (!isSameFall) this.#tooth = { peakBytes: this.#peakBytes, lengthS };
+      const isSameFall = this.#lastCycle !== null && lengthS < this.#lastCycle.lengthS / 4;
+      if (!isSameFall) this.#lastCycle = { peakBytes: this.#peakBytes, lengthS };
       this.#fellAtS = nowS;
       this.#peakBytes = bytes;
     }
@@ -71,7 +71,8 @@ export class MemoryTrend {
       const { floors, segmentS } = this.#scales[index] as Scale;
       if (floors.length <= SEGMENTS_PER_WINDOW) continue;
       const grownBytes = riseOver(floors, SEGMENTS_PER_WINDOW);
-      if (grownBytes < minBytes || !isSteady(floors, grownBytes) || this.#isNextTooth(floors, segmentS, nowS)) continue;
+      if (grownBytes < minBytes || !isSteady(floors, grownBytes) || this.#repeatsLastCycle(floors, segmentS, nowS))
+        continue;
       const windowS = segmentS * SEGMENTS_PER_WINDOW;
       const growth = { scale: index, windowS, bytesPerS: grownBytes / windowS };
       if (this.continues(growth)) return growth;
@@ -101,10 +102,10 @@ export class MemoryTrend {
   }
 
   /** One tooth of a slow saw looks like a leak, until it outgrows or outlasts the tooth before it. */
-  #isNextTooth(floors: readonly number[], segmentS: number, nowS: number): boolean {
-    const tooth = this.#tooth;
-    if (!tooth || tooth.lengthS <= segmentS) return false;
-    return (floors.at(-1) as number) < tooth.peakBytes * 1.1 && nowS - this.#fellAtS < 2 * tooth.lengthS;
+  #repeatsLastCycle(floors: readonly number[], segmentS: number, nowS: number): boolean {
+    const lastCycle = this.#lastCycle;
+    if (!lastCycle || lastCycle.lengthS <= segmentS) return false;
+    return (floors.at(-1) as number) < lastCycle.peakBytes * 1.1 && nowS - this.#fellAtS < 2 * lastCycle.lengthS;
   }
 }
 

@@ -5,10 +5,10 @@ import { addEvent, EventBudget, findProcess } from "./events.js";
 
 const LARGE_BYTES = 100 * 1024 ** 2;
 const BUSY_CORES = 0.25;
-const MAX_NEWCOMERS = 512;
+const MAX_RECENT_STARTS = 512;
 
 /** A process that turns large or busy later than this many waits after its start is not news for having started. */
-const NEWS_FACTOR = 5;
+const START_WINDOW_FACTOR = 5;
 
 /** The start and end of processes that an operator would miss: large, busy or pinned ones that lived for a while. */
 export class NotableProcessMonitor implements Stage {
@@ -16,7 +16,7 @@ export class NotableProcessMonitor implements Stage {
   readonly #pins: readonly RegExp[];
   readonly #budget = new EventBudget();
   /** Recorded processes that started during this run and are still young, and whether each has had its event. */
-  readonly #newcomers = new Map<number, { readonly bornAtS: number; isAnnounced: boolean }>();
+  readonly #recentStarts = new Map<number, { readonly bornAtS: number; isAnnounced: boolean }>();
   #nowS = 0;
 
   constructor(minLifeS: number, pins: readonly RegExp[]) {
@@ -28,20 +28,20 @@ export class NotableProcessMonitor implements Stage {
     this.#nowS += tick.intervalS;
     for (const end of ended) this.#noteEnd(tick, end);
     for (const { info } of started) {
-      if (this.#newcomers.size >= MAX_NEWCOMERS) break;
-      this.#newcomers.set(info.processId, { bornAtS: this.#nowS, isAnnounced: false });
+      if (this.#recentStarts.size >= MAX_RECENT_STARTS) break;
+      this.#recentStarts.set(info.processId, { bornAtS: this.#nowS, isAnnounced: false });
     }
-    if (this.#newcomers.size > 0) this.#announceNewcomers(tick);
+    if (this.#recentStarts.size > 0) this.#announceStarts(tick);
   }
 
-  #announceNewcomers(tick: Tick): void {
+  #announceStarts(tick: Tick): void {
     for (const { processId, rssBytes, cpuCores } of tick.processSamples) {
-      const newcomer = this.#newcomers.get(processId);
-      if (!newcomer || newcomer.isAnnounced || this.#nowS - newcomer.bornAtS < this.#minLifeS) continue;
+      const start = this.#recentStarts.get(processId);
+      if (!start || start.isAnnounced || this.#nowS - start.bornAtS < this.#minLifeS) continue;
       const process = findProcess(tick, processId);
       if (!process || !this.#isNotable(process, rssBytes, cpuCores) || !this.#budget.take(this.#nowS)) continue;
-      newcomer.isAnnounced = true;
-      const ageS = Math.round(this.#nowS - newcomer.bornAtS);
+      start.isAnnounced = true;
+      const ageS = Math.round(this.#nowS - start.bornAtS);
       addEvent(tick, "process_started", {
         process,
         message: `${describeProcess(process)} started ${formatDuration(ageS)} ago${holding(" and holds", rssBytes)}.`,
@@ -49,15 +49,15 @@ export class NotableProcessMonitor implements Stage {
       });
     }
     // The map is in order of birth.
-    for (const [processId, { bornAtS }] of this.#newcomers) {
-      if (this.#nowS - bornAtS <= this.#minLifeS * NEWS_FACTOR) break;
-      this.#newcomers.delete(processId);
+    for (const [processId, { bornAtS }] of this.#recentStarts) {
+      if (this.#nowS - bornAtS <= this.#minLifeS * START_WINDOW_FACTOR) break;
+      this.#recentStarts.delete(processId);
     }
   }
 
   #noteEnd(tick: Tick, { info, rssBytes, cpuSeconds }: EndedProcess): void {
-    const wasAnnounced = this.#newcomers.get(info.processId)?.isAnnounced;
-    this.#newcomers.delete(info.processId);
+    const wasAnnounced = this.#recentStarts.get(info.processId)?.isAnnounced;
+    this.#recentStarts.delete(info.processId);
     const lifetimeS = Math.round((tick.tsMs - (info.startedAtMs ?? tick.tsMs)) / 1000);
     const isNotable = lifetimeS >= this.#minLifeS && this.#isNotable(info, rssBytes, cpuSeconds / lifetimeS);
     if (!(wasAnnounced || isNotable) || !this.#budget.take(this.#nowS)) return;

@@ -29,7 +29,7 @@ const CLOCK_SLACK_MS = 50;
 
 interface Program {
   /** Its latest ends within the window, oldest first. */
-  ends: { readonly atS: number; readonly isStormy: boolean }[];
+  ends: { readonly atS: number; readonly isInForkStorm: boolean }[];
   /** When the latest instance was last seen alive, on the wall clock. */
   aliveAtMs: number;
 }
@@ -87,19 +87,19 @@ export class RestartLoopMonitor implements Stage {
     if (this.#programs.size > MAX_PROGRAMS) this.#programs.delete(this.#programs.keys().next().value as string);
 
     const startedAtMs = info.startedAtMs ?? seenAtMs;
-    const hadCompany = program.aliveAtMs === seenAtMs || startedAtMs < program.aliveAtMs - CLOCK_SLACK_MS;
+    const overlapsAnother = program.aliveAtMs === seenAtMs || startedAtMs < program.aliveAtMs - CLOCK_SLACK_MS;
     program.aliveAtMs = seenAtMs;
-    if (hadCompany) {
+    if (overlapsAnother) {
       program.ends = [];
       return;
     }
-    const isStormy = this.#previousForksPerS >= STORM_FORKS_PER_S && seenAtMs - startedAtMs < YOUNG_MS;
-    const ends = [...program.ends, { atS: this.#nowS, isStormy }];
+    const isInForkStorm = this.#previousForksPerS >= STORM_FORKS_PER_S && seenAtMs - startedAtMs < YOUNG_MS;
+    const ends = [...program.ends, { atS: this.#nowS, isInForkStorm }];
     program.ends = ends.filter(({ atS }) => this.#nowS - atS <= restartWindowS).slice(-4 * restartCount);
 
     const restarts = program.ends.length;
-    const stormyCount = program.ends.filter((end) => end.isStormy).length;
-    const isLoop = restarts >= restartCount && stormyCount * 2 < restarts;
+    const inStormCount = program.ends.filter((end) => end.isInForkStorm).length;
+    const isLoop = restarts >= restartCount && inStormCount * 2 < restarts;
     if (isLoop || this.#conditions.isOpen(loopKey)) {
       this.#conditions.raise(loopKey, loopAlarm(info, restarts, this.#nowS - (program.ends[0]?.atS ?? 0)));
     }

@@ -8,15 +8,15 @@ import { findProcess } from "./events.js";
 import type { Thresholds } from "./thresholds.js";
 
 /** Processes that are suspect for one reason. Each reason has its own monitor, so that none can crowd out another. */
-export function suspectProcessMonitor(suspicion: Suspicion, clearS: number): Stage {
-  const { reason, noun, sustainS } = suspicion;
+export function suspectProcessMonitor(rule: SuspectRule, clearS: number): Stage {
+  const { reason, noun, sustainS } = rule;
   const conditions = new Conditions({ kind: "suspect_process", sustainS, clearS, followsProcess: true });
   const keyOf = (sample: ProcessSample) => `${reason}:${sample.processId}`;
 
   function raise(tick: Tick, sample: ProcessSample): void {
     const process = findProcess(tick, sample.processId);
     if (!process) return;
-    const { text, value, threshold } = suspicion.describe(sample, tick.hostSample);
+    const { text, value, threshold } = rule.describe(sample, tick.hostSample);
     conditions.raise(keyOf(sample), {
       process,
       subject: `The ${noun} of ${describeProcess(process)}`,
@@ -31,7 +31,7 @@ export function suspectProcessMonitor(suspicion: Suspicion, clearS: number): Sta
       const { tick } = observation;
       const isWatching = !conditions.isEmpty;
       for (const sample of tick.processSamples) {
-        const ratio = suspicion.ratio(sample, tick.hostSample);
+        const ratio = rule.ratio(sample, tick.hostSample);
         if (ratio !== null && ratio >= 1) raise(tick, sample);
         else if (isWatching && (ratio === null || ratio >= CLEAR_FACTOR)) conditions.hold(keyOf(sample));
       }
@@ -41,7 +41,7 @@ export function suspectProcessMonitor(suspicion: Suspicion, clearS: number): Sta
 }
 
 /** One reason to suspect a process. */
-export interface Suspicion {
+export interface SuspectRule {
   readonly reason: string;
   /** Names the condition, as in "the … of nginx". */
   readonly noun: string;
@@ -61,17 +61,17 @@ const TOLERATED_BACKLOG_S = 1;
 const orNever = (threshold: number): number => (threshold > 0 ? threshold : Number.POSITIVE_INFINITY);
 
 /** The reasons whose thresholds are not turned off. */
-export function suspicions(thresholds: Thresholds): Suspicion[] {
+export function suspectRules(thresholds: Thresholds): SuspectRule[] {
   return [
     (thresholds.memoryShare > 0 || thresholds.memoryBytes > 0) && memory(thresholds),
     (thresholds.backlogBytes > 0 || thresholds.backlogConnections > 0) && backlog(thresholds),
     thresholds.fdShare > 0 && descriptors(thresholds),
     thresholds.uninterruptibleS > 0 && uninterruptibleSleep(thresholds),
     thresholds.zombieCount > 0 && zombies(thresholds),
-  ].filter((suspicion) => suspicion !== false);
+  ].filter((rule) => rule !== false);
 }
 
-function memory({ memoryShare, memoryBytes, sustainS }: Thresholds): Suspicion {
+function memory({ memoryShare, memoryBytes, sustainS }: Thresholds): SuspectRule {
   // Pages of mapped files are left out: the kernel takes them back before it kills anything.
   const heldBytes = (sample: ProcessSample) => (sample.rssBytes ?? 0) - (sample.fileBytes ?? 0);
   const limitBytes = (sample: ProcessSample, host: HostSample) =>
@@ -95,7 +95,7 @@ function memory({ memoryShare, memoryBytes, sustainS }: Thresholds): Suspicion {
   };
 }
 
-function backlog({ backlogBytes, backlogConnections, sustainS }: Thresholds): Suspicion {
+function backlog({ backlogBytes, backlogConnections, sustainS }: Thresholds): SuspectRule {
   const bytesRatio = (sample: ProcessSample) =>
     (sample.backlogBytes ?? 0) /
     Math.max(orNever(backlogBytes), (sample.tcpReceivedBytesPerS ?? 0) * TOLERATED_BACKLOG_S);
@@ -120,7 +120,7 @@ function backlog({ backlogBytes, backlogConnections, sustainS }: Thresholds): Su
   };
 }
 
-function descriptors({ fdShare, sustainS }: Thresholds): Suspicion {
+function descriptors({ fdShare, sustainS }: Thresholds): SuspectRule {
   return {
     reason: "descriptors",
     noun: "shortage of descriptors",
@@ -134,7 +134,7 @@ function descriptors({ fdShare, sustainS }: Thresholds): Suspicion {
   };
 }
 
-function uninterruptibleSleep({ uninterruptibleS }: Thresholds): Suspicion {
+function uninterruptibleSleep({ uninterruptibleS }: Thresholds): SuspectRule {
   return {
     reason: "uninterruptible_sleep",
     noun: "uninterruptible sleep",
@@ -148,7 +148,7 @@ function uninterruptibleSleep({ uninterruptibleS }: Thresholds): Suspicion {
   };
 }
 
-function zombies({ zombieCount, sustainS }: Thresholds): Suspicion {
+function zombies({ zombieCount, sustainS }: Thresholds): SuspectRule {
   return {
     reason: "zombies",
     noun: "pile of zombies",

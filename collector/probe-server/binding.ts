@@ -3,7 +3,7 @@ import type { Location, Locator } from "./locator.js";
 import type { Identity } from "./messages.js";
 
 /** The sampler has this many ticks to record a process that exists. */
-const PATIENCE_TICKS = 3;
+const MAX_WAIT_TICKS = 3;
 
 /** Ties a probe to the sampler's record of its process: first to a pid, then for good to that pid's `processId`. */
 export class Binding {
@@ -45,7 +45,7 @@ export class Binding {
     }
     this.info = tick.processes.find((info) => info.pid === pid && info.endedAtMs === null) ?? null;
     if (this.info) this.state = "bound";
-    else if (this.#askedTicks >= PATIENCE_TICKS) this.state = "unseen";
+    else if (this.#askedTicks >= MAX_WAIT_TICKS) this.state = "unseen";
   }
 
   #follow(tick: Tick): void {

@@ -1,5 +1,5 @@
 import type { Socket } from "node:net";
-import { Allowance } from "../limits/token-bucket.js";
+import { TokenBucket } from "../limits/token-bucket.js";
 import { errorMessage } from "../model/errors.js";
 import { LIMITS } from "./limits.js";
 import { LineSplitter } from "./lines.js";
@@ -10,9 +10,9 @@ const HELLO_DEADLINE_S = 10;
 
 export interface ConnectionHost {
   /** Shared by all connections. */
-  readonly totalBytes: Allowance;
+  readonly totalBytes: TokenBucket;
   /** Null when there is no room for another process. */
-  greet(identity: Identity): ProbedProcess | null;
+  register(identity: Identity): ProbedProcess | null;
   skip(reason: string, from: Identity | null): void;
 }
 
@@ -21,8 +21,8 @@ export class Connection {
   readonly #socket: Socket;
   readonly #host: ConnectionHost;
   readonly #splitter = new LineSplitter(LIMITS.lineBytes);
-  readonly #lines = new Allowance(LIMITS.linesPerS, LIMITS.lineBurst);
-  readonly #bytes = new Allowance(LIMITS.bytesPerS, LIMITS.byteBurst);
+  readonly #lines = new TokenBucket(LIMITS.linesPerS, LIMITS.lineBurst);
+  readonly #bytes = new TokenBucket(LIMITS.bytesPerS, LIMITS.byteBurst);
   #process: ProbedProcess | null = null;
   #waitedForHelloS = 0;
 
@@ -67,7 +67,7 @@ export class Connection {
   }
 
   #isOverBudget(): boolean {
-    return this.#lines.isSpent || this.#bytes.isSpent || this.#host.totalBytes.isSpent;
+    return this.#lines.isEmpty || this.#bytes.isEmpty || this.#host.totalBytes.isEmpty;
   }
 
   #handle(line: string): void {
@@ -86,7 +86,7 @@ export class Connection {
   #deliver(message: Message): string | null {
     if (message.type === "hello") {
       if (this.#process) return "a connection has only one hello";
-      this.#process = this.#host.greet(message.identity);
+      this.#process = this.#host.register(message.identity);
       if (!this.#process) {
         this.close();
         return "too many processes have probes";

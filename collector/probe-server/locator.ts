@@ -40,8 +40,8 @@ export class ProcLocator implements Locator {
     if (identity.startClockTicks === null) return "unseen";
     if (this.isStill(identity.pid, identity) && this.#isNamed(identity.pid, identity)) return identity.pid;
     const startedThen = (await this.#search()).get(identity.startClockTicks) ?? [];
-    const [match, rival] = startedThen.filter((pid) => this.#isNamed(pid, identity));
-    return rival === undefined ? (match ?? "unseen") : "ambiguous";
+    const [match, secondMatch] = startedThen.filter((pid) => this.#isNamed(pid, identity));
+    return secondMatch === undefined ? (match ?? "unseen") : "ambiguous";
   }
 
   isStill(pid: number, identity: Identity): boolean {

@@ -21,14 +21,14 @@ export interface Measurement {
 
 export type BeamProcess = Partial<BeamProcessSample> & { beamPid: string };
 
-export interface Occurrence {
+export interface ProbeEvent {
   readonly kind: string;
   readonly message: string;
   readonly detail: Detail;
 }
 
 /** Something that holds for a while. A report lists those that hold now. */
-export interface Condition extends Occurrence {
+export interface Condition extends ProbeEvent {
   readonly key: string;
 }
 
@@ -43,7 +43,7 @@ export interface Report {
 export type Message =
   | { readonly type: "hello"; readonly identity: Identity }
   | { readonly type: "report"; readonly report: Report; readonly trimmed: boolean }
-  | { readonly type: "event"; readonly event: Occurrence; readonly tsMs: number | null };
+  | { readonly type: "event"; readonly event: ProbeEvent; readonly tsMs: number | null };
 
 export class MalformedLineError extends Error {}
 
@@ -78,7 +78,7 @@ export function parseLine(line: string): Message {
     case "event":
       return {
         type: "event",
-        event: parseOccurrence(fields, EVENT_KINDS),
+        event: parseEvent(fields, EVENT_KINDS),
         tsMs: fields.ts_ms == null ? null : Math.round(asNumber(fields.ts_ms, "ts_ms")),
       };
     default:
@@ -131,7 +131,7 @@ function parseReport(fields: Fields): Message {
       text: asText(item.text ?? "", "text", TEXT_LENGTH),
     })),
     conditions: list("conditions", LIMITS.conditions, (item) => ({
-      ...parseOccurrence(item, CONDITION_KINDS),
+      ...parseEvent(item, CONDITION_KINDS),
       key: asText(item.key, "key", LABEL_LENGTH),
     })),
   };
@@ -165,7 +165,7 @@ function parseBeamProcess(fields: Fields): BeamProcess {
   return row;
 }
 
-function parseOccurrence(fields: Fields, kinds: readonly string[]): Occurrence {
+function parseEvent(fields: Fields, kinds: readonly string[]): ProbeEvent {
   const entries = Object.entries(asObject(fields.detail ?? {}, "detail"));
   if (entries.length > DETAIL_KEYS) throw new MalformedLineError(`detail must have at most ${DETAIL_KEYS} keys`);
   const detail: Detail = {};

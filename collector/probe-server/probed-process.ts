@@ -1,9 +1,9 @@
-import { Allowance } from "../limits/token-bucket.js";
+import { TokenBucket } from "../limits/token-bucket.js";
 import type { ProcessInfo, Tick } from "../model/tick.js";
 import { DAY_MS } from "../model/units.js";
 import { formatDuration } from "../text/format.js";
 import { LIMITS, NameBudget } from "./limits.js";
-import type { Identity, Occurrence, Report } from "./messages.js";
+import type { Identity, ProbeEvent, Report } from "./messages.js";
 import { type ProbeRows, ReportWindow } from "./report-window.js";
 import { StateTracker } from "./states.js";
 
@@ -20,16 +20,16 @@ export class ProbedProcess {
 
   readonly #names = new NameBudget();
   readonly #states = new StateTracker();
-  readonly #eventAllowance = new Allowance(LIMITS.eventsPerS, LIMITS.eventBurst);
-  #events: { event: Occurrence; tsMs: number | null }[] = [];
+  readonly #eventTokens = new TokenBucket(LIMITS.eventsPerS, LIMITS.eventBurst);
+  #events: { event: ProbeEvent; tsMs: number | null }[] = [];
   #window: ReportWindow | null = null;
   #newest: Report | null = null;
   #rows = NO_ROWS;
   #clockS = 0;
   #reportAgeS = 0;
   /** The shorter of the last two intervals: one that a block stretched says nothing about the next. */
-  #beatS = 0;
-  #hasToldSilence = false;
+  #reportIntervalS = 0;
+  #hasReportedSilence = false;
 
   constructor(identity: Identity) {
     this.identity = identity;
@@ -40,14 +40,14 @@ export class ProbedProcess {
     const measurements = report.measurements.filter((measurement) => this.#names.admits(measurement));
     this.#window ??= new ReportWindow();
     this.#window.add({ ...report, measurements });
-    this.#beatS = Math.min(report.intervalS, this.#newest?.intervalS ?? report.intervalS);
+    this.#reportIntervalS = Math.min(report.intervalS, this.#newest?.intervalS ?? report.intervalS);
     this.#newest = report;
     return measurements.length < report.measurements.length ? "too many distinct metric names or labels" : null;
   }
 
   /** Gives the reason when the event was left out. */
-  addEvent(event: Occurrence, tsMs: number | null): string | null {
-    if (this.#events.length >= LIMITS.lineBurst || !this.#eventAllowance.take()) {
+  addEvent(event: ProbeEvent, tsMs: number | null): string | null {
+    if (this.#events.length >= LIMITS.lineBurst || !this.#eventTokens.take()) {
       return `more than ${LIMITS.eventsPerS} events a second`;
     }
     this.#events.push({ event, tsMs });
@@ -59,7 +59,7 @@ export class ProbedProcess {
     this.#clockS += elapsedS;
     this.#reportAgeS += elapsedS;
     this.#names.advance(elapsedS);
-    this.#eventAllowance.refill(elapsedS);
+    this.#eventTokens.refill(elapsedS);
   }
 
   /**
@@ -73,15 +73,15 @@ export class ProbedProcess {
       this.#rows = info ? this.#window.toRows(info.processId, this.identity.runtime) : NO_ROWS;
       this.#window = null;
       this.#reportAgeS = 0;
-      this.#hasToldSilence = false;
+      this.#hasReportedSilence = false;
       const changes = [
         ...this.#states.statusChanges(this.#newest.statuses, info?.name ?? this.identity.runtime, this.#clockS),
         ...this.#states.conditionChanges(this.#newest.conditions, "recovered", this.#clockS),
       ];
       for (const change of changes) this.#emit(tick, info, change, null);
-    } else if (isLast || this.#reportAgeS > this.#beatS * HOLD_INTERVALS) {
+    } else if (isLast || this.#reportAgeS > this.#reportIntervalS * HOLD_INTERVALS) {
       this.#rows = NO_ROWS;
-      if (!isLast) this.#tellSilence(tick, info);
+      if (!isLast) this.#reportSilence(tick, info);
     }
     if (isLast) {
       for (const change of this.#states.conditionChanges([], "ended", this.#clockS))
@@ -91,15 +91,15 @@ export class ProbedProcess {
   }
 
   /** A runtime that never gets out of a block cannot say so itself. */
-  #tellSilence(tick: Tick, info: ProcessInfo | null): void {
-    if (this.#hasToldSilence || !this.#newest) return;
-    if (this.#reportAgeS < Math.max(SILENCE.leastS, this.#beatS * SILENCE.intervals)) return;
-    this.#hasToldSilence = true;
+  #reportSilence(tick: Tick, info: ProcessInfo | null): void {
+    if (this.#hasReportedSilence || !this.#newest) return;
+    if (this.#reportAgeS < Math.max(SILENCE.leastS, this.#reportIntervalS * SILENCE.intervals)) return;
+    this.#hasReportedSilence = true;
     const message = `The probe has not reported for ${formatDuration(this.#reportAgeS)}: the runtime is blocked or stopped.`;
     this.#emit(tick, info, { kind: "probe_notice", message, detail: { topic: "silent" } }, null);
   }
 
-  #emit(tick: Tick, info: ProcessInfo | null, { kind, message, detail }: Occurrence, tsMs: number | null): void {
+  #emit(tick: Tick, info: ProcessInfo | null, { kind, message, detail }: ProbeEvent, tsMs: number | null): void {
     const { runtime } = this.identity;
     const pid = info?.pid ?? this.identity.pid;
     const name = info?.name ?? runtime;

@@ -1,6 +1,6 @@
 import { existsSync } from "node:fs";
 import type { Server, Socket } from "node:net";
-import { Allowance } from "../limits/token-bucket.js";
+import { TokenBucket } from "../limits/token-bucket.js";
 import type { Logger } from "../log/logger.js";
 import { errorMessage } from "../model/errors.js";
 import type { Observation, Stage } from "../model/stage.js";
@@ -34,7 +34,7 @@ const LOCATION_WARNINGS = {
 
 /** Listens for probes, and adds what they report to each tick. */
 export class ProbeStage implements Stage, ConnectionHost {
-  readonly totalBytes = new Allowance(LIMITS.totalBytesPerS, LIMITS.totalByteBurst);
+  readonly totalBytes = new TokenBucket(LIMITS.totalBytesPerS, LIMITS.totalByteBurst);
 
   readonly #options: ProbeStageOptions;
   readonly #connections = new Set<Connection>();
@@ -68,7 +68,7 @@ export class ProbeStage implements Stage, ConnectionHost {
     tick.beamProcessSamples.push(...this.#shareOut(rows, "beamProcessSamples", LIMITS.tickBeamProcesses));
     tick.collectorSample.skippedProbeLines = this.#skippedLines;
     this.#skippedLines = 0;
-    this.#keepHouse(tick.intervalS);
+    this.#runPeriodicChecks(tick.intervalS);
   }
 
   async close(): Promise<void> {
@@ -77,7 +77,7 @@ export class ProbeStage implements Stage, ConnectionHost {
     for (const connection of this.#connections) connection.close();
   }
 
-  greet(identity: Identity): ProbedProcess | null {
+  register(identity: Identity): ProbedProcess | null {
     const key = JSON.stringify(identity);
     let probe = this.#probes.get(key);
     if (!probe) {
@@ -150,7 +150,7 @@ export class ProbeStage implements Stage, ConnectionHost {
     socket.on("close", () => this.#connections.delete(connection));
   }
 
-  #keepHouse(elapsedS: number): void {
+  #runPeriodicChecks(elapsedS: number): void {
     this.#sinceWarningsS += elapsedS;
     if (this.#sinceWarningsS >= WARNING_GAP_S) {
       this.#sinceWarningsS = 0;

@@ -1,6 +1,6 @@
-import { type StoredStatus, statusNews } from "../model/status.js";
+import { type StoredStatus, statusEventReason } from "../model/status.js";
 import { formatDuration } from "../text/format.js";
-import type { Condition, Occurrence } from "./messages.js";
+import type { Condition, ProbeEvent } from "./messages.js";
 import type { Status } from "./protocol.js";
 
 /**
@@ -11,32 +11,32 @@ export class StateTracker {
   #statuses = new Map<string, StoredStatus>();
   readonly #conditions = new Map<string, { condition: Condition; sinceS: number }>();
 
-  statusChanges(statuses: readonly Status[], processName: string, nowS: number): Occurrence[] {
-    const changes: Occurrence[] = [];
+  statusChanges(statuses: readonly Status[], processName: string, nowS: number): ProbeEvent[] {
+    const changes: ProbeEvent[] = [];
     const known = this.#statuses;
     this.#statuses = new Map();
     for (const status of statuses) {
       if (this.#statuses.has(status.check)) continue;
-      const told = known.get(status.check);
+      const previous = known.get(status.check);
       const { level, text } = status;
       const now = { level, text, atS: nowS };
-      const news = statusNews(now, told);
-      this.#statuses.set(status.check, (news === null && told) || now);
-      if (news === null) continue;
+      const reason = statusEventReason(now, previous);
+      this.#statuses.set(status.check, (reason === null && previous) || now);
+      if (reason === null) continue;
       const check = status.check || processName;
-      const repeated = news === "repeated";
+      const repeated = reason === "repeated";
       changes.push({
         kind: "status",
         message: `${check} is ${level}${text ? `: ${text}` : "."}`,
-        detail: { check, level, text, previous_level: told?.level ?? null, ...(repeated && { repeated }) },
+        detail: { check, level, text, previous_level: previous?.level ?? null, ...(repeated && { repeated }) },
       });
     }
     return changes;
   }
 
   /** `cause` is why a condition that is no longer listed has cleared. */
-  conditionChanges(conditions: readonly Condition[], cause: "recovered" | "ended", nowS: number): Occurrence[] {
-    const changes: Occurrence[] = [];
+  conditionChanges(conditions: readonly Condition[], cause: "recovered" | "ended", nowS: number): ProbeEvent[] {
+    const changes: ProbeEvent[] = [];
     const listed = new Map(conditions.map((condition) => [`${condition.kind} ${condition.key}`, condition]));
     for (const [id, { condition, sinceS }] of this.#conditions) {
       if (listed.has(id)) continue;

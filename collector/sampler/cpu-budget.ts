@@ -1,14 +1,14 @@
 import type { TickEvent } from "../model/tick.js";
 
 /** Sweeps are judged in groups, the dearest of each left out, so that one burst of new processes changes nothing. */
-const SWEEPS_PER_VERDICT = 5;
+const SWEEPS_PER_CHECK = 5;
 /** The first sweeps pay for compiling the code that runs them. */
 const WARM_UP_SWEEPS = 5;
 /** The longest interval is this many times the configured one. */
 const MAX_STRETCH = 32;
 /** Detail returns only when the thinned sweeps leave this much of the budget unused. */
 const HEADROOM = 0.7;
-const MAX_PATIENCE = 64;
+const MAX_CALM_CHECKS = 64;
 
 /** Keeps sweeps inside their CPU budget: first by thinning the detail, then by doubling the interval. */
 export class CpuBudget {
@@ -17,8 +17,8 @@ export class CpuBudget {
   private costs: number[] = [];
   private warmUpLeft = WARM_UP_SWEEPS;
   /** How many calm verdicts it takes to bring the detail back. It grows each time that proves too soon. */
-  private patience = 1;
-  private calmVerdicts = 0;
+  private calmChecksNeeded = 1;
+  private calmChecks = 0;
 
   constructor(
     private readonly budgetCores: number | null,
@@ -35,9 +35,9 @@ export class CpuBudget {
 
   /** Notes what a sweep cost, and gives an event if the level changes. */
   note(cpuSeconds: number, tsMs: number): TickEvent | null {
-    if (this.budgetCores === null || this.warmUpLeft-- > 0 || this.costs.push(cpuSeconds) < SWEEPS_PER_VERDICT)
+    if (this.budgetCores === null || this.warmUpLeft-- > 0 || this.costs.push(cpuSeconds) < SWEEPS_PER_CHECK)
       return null;
-    const costS = (this.costs.reduce((a, b) => a + b) - Math.max(...this.costs)) / (SWEEPS_PER_VERDICT - 1);
+    const costS = (this.costs.reduce((a, b) => a + b) - Math.max(...this.costs)) / (SWEEPS_PER_CHECK - 1);
     this.costs = [];
     const before = this.level;
     this.level = this.judge(costS, this.budgetCores);
@@ -51,15 +51,15 @@ export class CpuBudget {
       costS <= (share * budgetCores * this.intervalAt(level)) / 1000;
     let level = this.level;
     if (level === 0 && !fits(0, 1)) {
-      this.patience = Math.min(MAX_PATIENCE, this.patience * 4);
-      this.calmVerdicts = 0;
+      this.calmChecksNeeded = Math.min(MAX_CALM_CHECKS, this.calmChecksNeeded * 4);
+      this.calmChecks = 0;
       return 1;
     }
     while (!fits(level, 1) && this.intervalAt(level) < this.configuredIntervalMs * MAX_STRETCH) level++;
     while (level > 1 && fits(level - 1, HEADROOM)) level--;
-    this.calmVerdicts = fits(0, HEADROOM) ? this.calmVerdicts + 1 : 0;
-    if (level === 0 && this.calmVerdicts > MAX_PATIENCE) this.patience = 1;
-    return level === 1 && this.calmVerdicts >= this.patience ? 0 : level;
+    this.calmChecks = fits(0, HEADROOM) ? this.calmChecks + 1 : 0;
+    if (level === 0 && this.calmChecks > MAX_CALM_CHECKS) this.calmChecksNeeded = 1;
+    return level === 1 && this.calmChecks >= this.calmChecksNeeded ? 0 : level;
   }
 
   private intervalAt(level: number): number {

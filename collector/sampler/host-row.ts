@@ -3,12 +3,12 @@ import type { AppSample } from "../model/series/app.js";
 import { HOST_SERIES, type HostSample } from "../model/series/host.js";
 import { roundSample } from "../model/units.js";
 import type { CpuModes, DeviceBytes, HostReading, ProcessReading, Throttling } from "../source/reading.js";
-import { advance } from "./usage.js";
+import { counterDelta } from "./usage.js";
 
 const roundRow = rowRounder(HOST_SERIES);
 
 /** Counts processes by state. */
-export class Census {
+export class StateCounts {
   processCount = 0;
   threadCount = 0;
   running = 0;
@@ -37,15 +37,15 @@ export function throttledShare(
   before: Throttling | null | undefined,
   now: Throttling | null | undefined,
 ): number | null {
-  const periods = advance(now?.periods, before?.periods);
+  const periods = counterDelta(now?.periods, before?.periods);
   if (!periods) return periods;
-  return Math.min(1, (advance(now?.throttledPeriods, before?.throttledPeriods) ?? 0) / periods);
+  return Math.min(1, (counterDelta(now?.throttledPeriods, before?.throttledPeriods) ?? 0) / periods);
 }
 
 function bytesMoved(before: DeviceBytes | undefined, now: DeviceBytes | undefined, direction: 0 | 1): number | null {
   if (before === undefined || now === undefined) return null;
   let total = 0;
-  for (const [device, bytes] of now) total += advance(bytes[direction], before.get(device)?.[direction]) ?? 0;
+  for (const [device, bytes] of now) total += counterDelta(bytes[direction], before.get(device)?.[direction]) ?? 0;
   return total;
 }
 
@@ -53,12 +53,12 @@ export function hostRow(
   before: HostReading,
   now: HostReading,
   elapsedS: number,
-  census: Census,
+  stateCounts: StateCounts,
   apps: readonly AppSample[],
 ): HostSample {
   const perS = (total: number | null): number | null => (total === null ? null : total / elapsedS);
   const rate = (pick: (reading: HostReading) => number | null | undefined): number | null =>
-    perS(advance(pick(now), pick(before)));
+    perS(counterDelta(pick(now), pick(before)));
   const share = (pick: (reading: HostReading) => number | undefined): number | null => {
     const value = rate(pick);
     return value && Math.min(1, value);
@@ -67,7 +67,7 @@ export function hostRow(
   const [user, nice, system, irq] = [mode("user"), mode("nice"), mode("system"), mode("irq")];
   const busyCores = roundSample("cores", (user ?? 0) + (nice ?? 0) + (system ?? 0) + (irq ?? 0)) ?? 0;
   const appCores = apps.reduce((total, app) => total + (app.cpuCores ?? 0), 0);
-  const state = (count: number): number | null => (census.knowsStates ? count : null);
+  const state = (count: number): number | null => (stateCounts.knowsStates ? count : null);
   return roundRow({
     // The kernel samples the host's figure at timer ticks, and so can come out below the processes' exact clocks.
     cpuCores: Math.max(busyCores, appCores),
@@ -94,7 +94,7 @@ export function hostRow(
     swapUsedBytes: now.swapUsedBytes,
     swapInBytesPerS: rate((reading) => reading.swapInBytes),
     swapOutBytesPerS: rate((reading) => reading.swapOutBytes),
-    oomKills: advance(now.oomKills, before.oomKills),
+    oomKills: counterDelta(now.oomKills, before.oomKills),
     cpuPressureShare: share((reading) => reading.cpuPressure?.someSeconds),
     memoryPressureShare: share((reading) => reading.memoryPressure?.someSeconds),
     memoryFullPressureShare: share((reading) => reading.memoryPressure?.fullSeconds),
@@ -104,13 +104,13 @@ export function hostRow(
     diskWriteBytesPerS: perS(bytesMoved(before.disks, now.disks, 1)),
     networkReceivedBytesPerS: perS(bytesMoved(before.interfaces, now.interfaces, 0)),
     networkSentBytesPerS: perS(bytesMoved(before.interfaces, now.interfaces, 1)),
-    processCount: census.processCount,
-    threadCount: census.threadCount || null,
-    runningCount: state(census.running),
-    sleepingCount: state(census.sleeping),
-    blockedCount: state(census.blocked),
-    stoppedCount: state(census.stopped),
-    zombieCount: state(census.zombie),
+    processCount: stateCounts.processCount,
+    threadCount: stateCounts.threadCount || null,
+    runningCount: state(stateCounts.running),
+    sleepingCount: state(stateCounts.sleeping),
+    blockedCount: state(stateCounts.blocked),
+    stoppedCount: state(stateCounts.stopped),
+    zombieCount: state(stateCounts.zombie),
     cgroupCpuCores: rate((reading) => reading.cgroup?.cpuSeconds),
     cgroupQuotaCores: now.cgroup?.quotaCores,
     cgroupThrottledShare: throttledShare(before.cgroup?.throttling, now.cgroup?.throttling),

@@ -3,9 +3,9 @@ import { PROCESS_SERIES, type ProcessSample } from "../model/series/process.js";
 import type { KeyedRows } from "../model/tick.js";
 import type { ProcessDetail, Source, Throttling } from "../source/reading.js";
 import { throttledShare } from "./host-row.js";
-import type { SocketFigures } from "./socket-ledger.js";
-import { type SchedulingRates, ThreadLedger } from "./thread-ledger.js";
+import type { SocketFigures } from "./socket-tracker.js";
 import { threadRows, waitChannelRows } from "./thread-rows.js";
+import { type SchedulingRates, ThreadTracker } from "./thread-tracker.js";
 import type { TrackedProcess } from "./tracked-process.js";
 import { usageBetween } from "./usage.js";
 
@@ -16,8 +16,8 @@ const IDLE_TICKS_BETWEEN_THREAD_ROWS = 30;
 const roundRow = rowRounder(PROCESS_SERIES);
 
 /** What is remembered of a process for as long as each tick records it. */
-interface Streak {
-  threads: ThreadLedger | null;
+interface Recording {
+  threads: ThreadTracker | null;
   throttling: Throttling | null;
   tickCount: number;
   threadRowsAtTick: number;
@@ -38,7 +38,7 @@ type Rows = Pick<KeyedRows, "processSamples" | "threadSamples" | "waitChannelSam
 
 /** Makes the rows of the processes that a tick records. */
 export class ProcessRecorder {
-  private streaks = new Map<TrackedProcess, Streak>();
+  private recordings = new Map<TrackedProcess, Recording>();
   private tickNumber = 0;
 
   constructor(private readonly inspect: Source["inspect"]) {}
@@ -49,58 +49,60 @@ export class ProcessRecorder {
     interval: Interval,
   ): Rows {
     const rows: Rows = { processSamples: [], threadSamples: [], waitChannelSamples: [] };
-    const streaks = new Map<TrackedProcess, Streak>();
+    const recordings = new Map<TrackedProcess, Recording>();
     this.tickNumber++;
     for (const process of processes) {
-      const streak = this.streaks.get(process) ?? newStreak();
-      streaks.set(process, streak);
-      this.recordOne(process, streak, contextOf(process), interval, rows);
+      const recording = this.recordings.get(process) ?? newRecording();
+      recordings.set(process, recording);
+      this.recordOne(process, recording, contextOf(process), interval, rows);
     }
-    this.streaks = streaks;
+    this.recordings = recordings;
     return rows;
   }
 
   private recordOne(
     process: TrackedProcess,
-    streak: Streak,
+    recording: Recording,
     context: RowContext,
     interval: Interval,
     rows: Rows,
   ): void {
     const { processId, pid } = process.reading;
     const threadCount = process.reading.threadCount ?? 1;
-    streak.hasRunSinceThreadRows ||= Boolean(process.usage?.cpuSeconds);
-    const wantsThreadRows = threadCount > 1 && this.areThreadRowsDue(streak);
-    const detail = this.inspect({ pid, wantsThreadProfiles: wantsThreadRows || streak.tickCount === 0 });
-    streak.tickCount++;
+    recording.hasRunSinceThreadRows ||= Boolean(process.usage?.cpuSeconds);
+    const wantsThreadRows = threadCount > 1 && this.areThreadRowsDue(recording);
+    const detail = this.inspect({ pid, wantsThreadProfiles: wantsThreadRows || recording.tickCount === 0 });
+    recording.tickCount++;
 
     let scheduling: SchedulingRates | null = null;
     if (detail?.threads) {
-      streak.threads ??= new ThreadLedger(process.isNewborn ? interval.nowS - interval.elapsedS : null);
-      scheduling = streak.threads.update(detail.threads, threadCount, interval.nowS);
+      recording.threads ??= new ThreadTracker(process.isNew ? interval.nowS - interval.elapsedS : null);
+      scheduling = recording.threads.update(detail.threads, threadCount, interval.nowS);
     } else {
-      streak.threads = null;
+      recording.threads = null;
     }
-    if (wantsThreadRows && streak.threads) {
-      rows.threadSamples.push(...threadRows(processId, streak.threads.threads.values(), threadCount));
-      rows.waitChannelSamples.push(...waitChannelRows(processId, streak.threads.threads.values()));
-      streak.threadRowsAtTick = this.tickNumber;
-      streak.hasRunSinceThreadRows = false;
+    if (wantsThreadRows && recording.threads) {
+      rows.threadSamples.push(...threadRows(processId, recording.threads.threads.values(), threadCount));
+      rows.waitChannelSamples.push(...waitChannelRows(processId, recording.threads.threads.values()));
+      recording.threadRowsAtTick = this.tickNumber;
+      recording.hasRunSinceThreadRows = false;
     }
-    const throttled = throttledShare(streak.throttling, detail?.throttling ?? null);
-    streak.throttling = detail?.throttling ?? null;
+    const throttled = throttledShare(recording.throttling, detail?.throttling ?? null);
+    recording.throttling = detail?.throttling ?? null;
     rows.processSamples.push(processRow(process, detail, scheduling, throttled, context, interval.elapsedS));
   }
 
   /** A process's first rows come as soon as there is a span to measure. After that, all keep the same beat. */
-  private areThreadRowsDue(streak: Streak): boolean {
-    if (streak.threadRowsAtTick === 0) return streak.tickCount > 0;
+  private areThreadRowsDue(recording: Recording): boolean {
+    if (recording.threadRowsAtTick === 0) return recording.tickCount > 0;
     if (this.tickNumber % TICKS_BETWEEN_THREAD_ROWS !== 0) return false;
-    return streak.hasRunSinceThreadRows || this.tickNumber - streak.threadRowsAtTick >= IDLE_TICKS_BETWEEN_THREAD_ROWS;
+    return (
+      recording.hasRunSinceThreadRows || this.tickNumber - recording.threadRowsAtTick >= IDLE_TICKS_BETWEEN_THREAD_ROWS
+    );
   }
 }
 
-function newStreak(): Streak {
+function newRecording(): Recording {
   return { threads: null, throttling: null, tickCount: 0, threadRowsAtTick: 0, hasRunSinceThreadRows: false };
 }
 

@@ -5,7 +5,7 @@ const TICKS_TO_SETTLE = 2;
 const MAX_ANCESTORS = 64;
 
 /** The whole life of a process that is gone. It was counted already, or predates the collector. */
-interface Debt {
+interface Correction {
   readonly child: TrackedProcess;
   cpuSeconds: number;
   readBytes: number;
@@ -15,7 +15,7 @@ interface Debt {
   readonly reapers: Set<TrackedProcess>;
 }
 
-export interface Family {
+export interface ProcessTree {
   parentOf(process: TrackedProcess): TrackedProcess | undefined;
   /** Pid 1, which adopts the orphans that nobody else does. */
   init(): TrackedProcess | undefined;
@@ -25,13 +25,13 @@ export interface Family {
  * When a parent reaps a child, the kernel adds the child's whole life to the parent's counters. That is how children
  * that live between two sweeps are seen at all. This takes out again what was counted while a child was alive.
  */
-export class ReapingLedger {
-  private debts: Debt[] = [];
+export class ReapingTracker {
+  private corrections: Correction[] = [];
 
-  constructor(private readonly family: Family) {}
+  constructor(private readonly tree: ProcessTree) {}
 
   noteGone(child: TrackedProcess): void {
-    this.debts.push({
+    this.corrections.push({
       child,
       cpuSeconds: child.reading.cpuSeconds + (child.reading.childCpuSeconds ?? 0),
       readBytes: child.knownReadBytes,
@@ -43,45 +43,49 @@ export class ReapingLedger {
 
   /** Lowers this tick's `usage` of the processes that reaped. */
   settle(): void {
-    if (this.debts.length === 0) return;
-    const claims = this.debts.map((debt) => ({ debt, heirs: this.heirsOf(debt.child) }));
+    if (this.corrections.length === 0) return;
+    const candidates = this.corrections.map((correction) => ({
+      correction,
+      reapers: this.possibleReapers(correction.child),
+    }));
     // Where the heir is certain, the debt goes first.
-    claims.sort((a, b) => a.heirs.length - b.heirs.length);
-    for (const { debt, heirs } of claims) {
-      for (const heir of heirs) collect(debt, heir);
+    candidates.sort((a, b) => a.reapers.length - b.reapers.length);
+    for (const { correction, reapers } of candidates) {
+      for (const reaper of reapers) subtractFrom(correction, reaper);
     }
-    this.debts = this.debts.filter((debt) => --debt.ticksLeft > 0);
+    this.corrections = this.corrections.filter((correction) => --correction.ticksLeft > 0);
   }
 
   /** The parent; or, if that has ended too, any ancestor, since an orphan is adopted by one of them. */
-  private heirsOf(child: TrackedProcess): TrackedProcess[] {
-    const parent = child.heir;
+  private possibleReapers(child: TrackedProcess): TrackedProcess[] {
+    const parent = child.parentAtExit;
     if (parent && parent.endedAtMs === null) return [parent];
-    const heirs: TrackedProcess[] = [];
+    const reapers: TrackedProcess[] = [];
     let ancestor = parent ?? undefined;
     for (let depth = 0; ancestor && depth < MAX_ANCESTORS; depth++) {
-      if (ancestor.heir === undefined) heirs.push(ancestor);
-      ancestor = ancestor.heir === undefined ? this.family.parentOf(ancestor) : (ancestor.heir ?? undefined);
+      if (ancestor.parentAtExit === undefined) reapers.push(ancestor);
+      ancestor =
+        ancestor.parentAtExit === undefined ? this.tree.parentOf(ancestor) : (ancestor.parentAtExit ?? undefined);
     }
-    const init = this.family.init();
+    const init = this.tree.init();
     // A process with no visible parent is reaped out of sight.
-    return parent && init && !heirs.includes(init) ? [...heirs, init] : heirs;
+    return parent && init && !reapers.includes(init) ? [...reapers, init] : reapers;
   }
 }
 
-function collect(debt: Debt, heir: TrackedProcess): void {
-  const { usage } = heir;
-  if (usage?.hasReaped) debt.reapers.add(heir);
-  if (usage === null || !debt.reapers.has(heir)) return;
-  for (const [owed, counted] of [
+function subtractFrom(correction: Correction, reaper: TrackedProcess): void {
+  const { usage } = reaper;
+  if (usage?.hasReaped) correction.reapers.add(reaper);
+  if (usage === null || !correction.reapers.has(reaper)) return;
+  for (const [pending, counted] of [
     ["cpuSeconds", "childCpuSeconds"],
     ["readBytes", "readBytes"],
     ["writeBytes", "writeBytes"],
   ] as const) {
     const available = usage[counted];
     if (available === null) continue;
-    const amount = Math.min(debt[owed], available);
-    debt[owed] -= amount;
+    const amount = Math.min(correction[pending], available);
+    correction[pending] -= amount;
     usage[counted] = available - amount;
   }
 }

@@ -1,4 +1,4 @@
-import type { SocketFigures } from "./socket-ledger.js";
+import type { SocketFigures } from "./socket-tracker.js";
 import type { TrackedProcess } from "./tracked-process.js";
 import { weigh } from "./usage.js";
 
@@ -13,7 +13,7 @@ const USUAL_FD_LIMIT = 1024;
 const WAITING_CONNECTION_BYTES = 4096;
 const MIN_TCP_BYTES_PER_S = 10_000;
 
-interface Standing {
+interface LeaderState {
   ledAtTick: number;
   /** The most that it weighed while it led. */
   weight: number;
@@ -25,12 +25,12 @@ export class TopList<Item> {
   readonly items: Item[] = [];
   private readonly scores: number[] = [];
   /** What a score must beat. Most offers end at this one comparison. */
-  private bar = 0;
+  private minScore = 0;
 
   constructor(private readonly size: number) {}
 
-  offer(item: Item, score: number): void {
-    if (!(score > this.bar)) return;
+  add(item: Item, score: number): void {
+    if (!(score > this.minScore)) return;
     const { items, scores } = this;
     let place = Math.min(items.length, this.size - 1);
     for (; place > 0 && (scores[place - 1] as number) < score; place--) {
@@ -39,7 +39,7 @@ export class TopList<Item> {
     }
     items[place] = item;
     scores[place] = score;
-    if (items.length === this.size) this.bar = scores[this.size - 1] as number;
+    if (items.length === this.size) this.minScore = scores[this.size - 1] as number;
   }
 }
 
@@ -67,27 +67,27 @@ export class Rankings {
     this.tcp = new TopList(size);
   }
 
-  offer(process: TrackedProcess): void {
+  add(process: TrackedProcess): void {
     const { reading, usage } = process;
     const fdCount = reading.fdCount ?? 0;
     if (process.isPinned) this.pinned.push(process);
-    this.memory.offer(process, reading.rssBytes);
-    this.fds.offer(process, fdCount);
-    if (fdCount > 0.8 * USUAL_FD_LIMIT && fdCount <= USUAL_FD_LIMIT) this.nearFdLimit.offer(process, fdCount);
+    this.memory.add(process, reading.rssBytes);
+    this.fds.add(process, fdCount);
+    if (fdCount > 0.8 * USUAL_FD_LIMIT && fdCount <= USUAL_FD_LIMIT) this.nearFdLimit.add(process, fdCount);
     if (reading.state === "Z" && reading.parentPid !== null) {
       this.zombiesByParentPid.set(reading.parentPid, (this.zombiesByParentPid.get(reading.parentPid) ?? 0) + 1);
     }
     // Blocked, and has not run for the whole interval.
-    if (reading.state === "D" && !usage?.cpuSeconds) this.blocked.offer(process, 1);
+    if (reading.state === "D" && !usage?.cpuSeconds) this.blocked.add(process, 1);
     if (usage === null) return;
-    this.cpu.offer(process, usage.cpuSeconds + (usage.childCpuSeconds ?? 0));
-    this.growth.offer(process, usage.growthBytes);
-    this.io.offer(process, (usage.readBytes ?? 0) + (usage.writeBytes ?? 0));
+    this.cpu.add(process, usage.cpuSeconds + (usage.childCpuSeconds ?? 0));
+    this.growth.add(process, usage.growthBytes);
+    this.io.add(process, (usage.readBytes ?? 0) + (usage.writeBytes ?? 0));
   }
 
-  offerSockets(process: TrackedProcess, figures: SocketFigures): void {
-    this.backlog.offer(process, figures.backlogBytes + figures.backlogConnections * WAITING_CONNECTION_BYTES);
-    this.tcp.offer(process, (figures.receivedBytesPerS ?? 0) + (figures.sentBytesPerS ?? 0) - MIN_TCP_BYTES_PER_S);
+  addSockets(process: TrackedProcess, figures: SocketFigures): void {
+    this.backlog.add(process, figures.backlogBytes + figures.backlogConnections * WAITING_CONNECTION_BYTES);
+    this.tcp.add(process, (figures.receivedBytesPerS ?? 0) + (figures.sentBytesPerS ?? 0) - MIN_TCP_BYTES_PER_S);
   }
 
   leaders(byPid: ReadonlyMap<number, TrackedProcess>): Set<TrackedProcess> {
@@ -95,7 +95,7 @@ export class Rankings {
     for (const [pid, count] of this.zombiesByParentPid) {
       const parent = byPid.get(pid);
       // One zombie is a child that is about to be reaped.
-      if (parent) zombieParents.offer(parent, count - 1);
+      if (parent) zombieParents.add(parent, count - 1);
     }
     const lists = [this.cpu, this.memory, this.growth, this.io, this.fds, this.backlog, this.tcp];
     return new Set([...lists, this.blocked, this.nearFdLimit, zombieParents].flatMap((list) => list.items));
@@ -108,8 +108,8 @@ function weightOf({ reading, usage }: TrackedProcess): number {
 }
 
 /** Keeps recording a process for a little while after it leaves the top, so that its graph does not flicker. */
-export class Following {
-  private readonly standings = new Map<TrackedProcess, Standing>();
+export class RecentLeaders {
+  private readonly states = new Map<TrackedProcess, LeaderState>();
   private tick = 0;
 
   constructor(private readonly topCount: number) {}
@@ -118,13 +118,13 @@ export class Following {
   update(leaders: ReadonlySet<TrackedProcess>): TrackedProcess[] {
     this.tick++;
     for (const leader of leaders) {
-      const weight = Math.max(weightOf(leader), this.standings.get(leader)?.weight ?? Number.MIN_VALUE);
-      this.standings.set(leader, { ledAtTick: this.tick, weight });
+      const weight = Math.max(weightOf(leader), this.states.get(leader)?.weight ?? Number.MIN_VALUE);
+      this.states.set(leader, { ledAtTick: this.tick, weight });
     }
     const followed = new TopList<TrackedProcess>(Math.max(this.topCount, MIN_FOLLOWED_PLACES));
-    for (const [process, { ledAtTick, weight }] of this.standings) {
-      if (process.heir !== undefined || this.tick - ledAtTick > FOLLOW_TICKS) this.standings.delete(process);
-      else if (ledAtTick < this.tick) followed.offer(process, weight);
+    for (const [process, { ledAtTick, weight }] of this.states) {
+      if (process.parentAtExit !== undefined || this.tick - ledAtTick > FOLLOW_TICKS) this.states.delete(process);
+      else if (ledAtTick < this.tick) followed.add(process, weight);
     }
     return followed.items;
   }

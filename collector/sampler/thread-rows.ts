@@ -5,7 +5,7 @@ import {
   WAIT_CHANNEL_SERIES,
   type WaitChannelSample,
 } from "../model/series/thread.js";
-import type { ThreadState } from "./thread-ledger.js";
+import type { ThreadState } from "./thread-tracker.js";
 
 /** Of one process. The smallest groups beyond this share one row. */
 const MAX_ROWS = 12;

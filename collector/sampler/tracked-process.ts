@@ -10,10 +10,10 @@ export interface TrackedProcess {
   command: Command | null;
   app: AppTotals;
   /** Counted with its parent's application for now. */
-  isInfant: boolean;
+  isJustForked: boolean;
   isPinned: boolean;
   /** Born since the previous tick, so that all its counters count. */
-  isNewborn: boolean;
+  isNew: boolean;
   /** Null while it is idle. */
   usage: Usage | null;
   /** A zombie has no memory, and its I/O counters are closed, so the last known values are kept. */
@@ -25,5 +25,5 @@ export interface TrackedProcess {
   wasRecorded: boolean;
   endedAtMs: number | null;
   /** Set when it is gone: its parent at that time, or null. */
-  heir: TrackedProcess | null | undefined;
+  parentAtExit: TrackedProcess | null | undefined;
 }

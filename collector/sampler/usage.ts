@@ -19,26 +19,26 @@ export interface Usage {
 }
 
 /** How far a counter moved. One that could be read only just now is a baseline, not a jump. */
-export function advance(now: number | null | undefined, before: number | null | undefined): number | null {
+export function counterDelta(now: number | null | undefined, before: number | null | undefined): number | null {
   return now === null || now === undefined || before === null || before === undefined
     ? null
     : Math.max(0, now - before);
 }
 /** The use between two readings; `before` is null for a newborn, which counts from zero. */
 export function usageBetween(before: ProcessReading | null, now: ProcessReading): Usage {
-  const user = advance(now.userSeconds, before ? before.userSeconds : 0);
-  const system = advance(now.systemSeconds, before ? before.systemSeconds : 0);
+  const user = counterDelta(now.userSeconds, before ? before.userSeconds : 0);
+  const system = counterDelta(now.systemSeconds, before ? before.systemSeconds : 0);
   return {
     cpuSeconds: Math.max(0, now.cpuSeconds - (before?.cpuSeconds ?? 0)),
     // The split comes in 10 ms ticks. Where none has passed, that of the whole life is the best guess.
     systemShare: shareOf(system, user) ?? shareOf(now.systemSeconds, now.userSeconds) ?? (system === null ? null : 0),
-    childCpuSeconds: advance(now.childCpuSeconds, before ? before.childCpuSeconds : 0),
+    childCpuSeconds: counterDelta(now.childCpuSeconds, before ? before.childCpuSeconds : 0),
     hasReaped:
       before === null || now.childFaults !== before.childFaults || now.childCpuSeconds !== before.childCpuSeconds,
-    minorFaults: advance(now.minorFaults, before ? before.minorFaults : 0),
-    majorFaults: advance(now.majorFaults, before ? before.majorFaults : 0),
-    readBytes: advance(now.readBytes, before ? before.readBytes : 0),
-    writeBytes: advance(now.writeBytes, before ? before.writeBytes : 0),
+    minorFaults: counterDelta(now.minorFaults, before ? before.minorFaults : 0),
+    majorFaults: counterDelta(now.majorFaults, before ? before.majorFaults : 0),
+    readBytes: counterDelta(now.readBytes, before ? before.readBytes : 0),
+    writeBytes: counterDelta(now.writeBytes, before ? before.writeBytes : 0),
     growthBytes: now.rssBytes - (before?.rssBytes ?? 0),
   };
 }

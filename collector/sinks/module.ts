@@ -16,7 +16,7 @@ export interface SinkContext {
 }
 
 /** The module may have imported these classes from another copy of the package, or have none and set `name`. */
-function inOwnTerms(error: unknown): unknown {
+function toOwnError(error: unknown): unknown {
   const names = error instanceof Error ? [error.name, error.constructor.name] : [];
   const known = [RejectedTicksError, NotDeliveredError].find((kind) => names.includes(kind.name));
   return known ? new known(errorMessage(error), { cause: error }) : error;
@@ -26,7 +26,7 @@ async function guarded(call: () => unknown): Promise<void> {
   try {
     await withDeadline(Promise.resolve(call()), CALL_DEADLINE_MS);
   } catch (error) {
-    throw inOwnTerms(error);
+    throw toOwnError(error);
   }
 }
 

@@ -5,7 +5,7 @@ import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { lacksPgBouncer, startPgBouncer } from "../support/postgres-pooler.js";
 import { prepareDatabase, queryOnce, waitUntil } from "../support/postgres-server.js";
-import { eventDetails, PATIENCE_MS, stage, storedTicks, type Taken } from "./witnessed-collector.js";
+import { eventDetails, stage, storedTicks, type Taken, WAIT_MS } from "./witnessed-collector.js";
 
 type Collector = ReturnType<ReturnType<typeof stage>["collector"]>;
 
@@ -31,7 +31,7 @@ async function endures(collector: Collector, symptom: RegExp): Promise<void> {
   await collector.takes(5);
 }
 
-describe.concurrent("no tick is lost or doubled", { timeout: 2 * PATIENCE_MS }, () => {
+describe.concurrent("no tick is lost or doubled", { timeout: 2 * WAIT_MS }, () => {
   test("when the link goes silent", async (context) => {
     const { linkedDatabase, collector } = stage(context);
     const { url, link, linkedUrl } = await linkedDatabase();

@@ -18,7 +18,7 @@ const WITNESS = `export default ({ logger }) => ({
   write: ([tick]) => logger.info({ taken: { tsMs: tick.tsMs, intervalMs: Math.round(tick.intervalS * 1000) } }, "taken"),
 });`;
 
-export const PATIENCE_MS = 120_000;
+export const WAIT_MS = 120_000;
 
 /** What one fault test needs. It cleans up through the test's own context, so that tests can run side by side. */
 export function stage({ onTestFinished }: TestContext) {
@@ -64,10 +64,10 @@ export function stage({ onTestFinished }: TestContext) {
         ...cli,
         taken,
         warnings: (): string[] => cli.logs().flatMap((line) => (line.level === "warn" ? line.msg : [])),
-        waitForLog: (pattern: RegExp) => cli.waitForLog(pattern, PATIENCE_MS),
+        waitForLog: (pattern: RegExp) => cli.waitForLog(pattern, WAIT_MS),
         async takes(count: number) {
           const wanted = taken().length + count;
-          await waitUntil(`${count} more ticks are taken`, () => taken().length >= wanted, PATIENCE_MS);
+          await waitUntil(`${count} more ticks are taken`, () => taken().length >= wanted, WAIT_MS);
         },
         /** Waits until the database has a tick that is yet to be taken, with nothing waiting behind it. */
         async catchesUp(databaseUrl: string) {
@@ -77,7 +77,7 @@ export function stage({ onTestFinished }: TestContext) {
             await this.takes(1);
             return (await queryOnce(databaseUrl, sql, [since])).length > 0;
           };
-          await waitUntil("the backlog is delivered", isThere, PATIENCE_MS);
+          await waitUntil("the backlog is delivered", isThere, WAIT_MS);
         },
       };
     },

@@ -3,7 +3,7 @@ import { afterEach, describe, expect, test, vi } from "vitest";
 import { DEMO_SHAPES } from "../../collector/demo/shapes.js";
 import { type RunningCli, runCli, startCli } from "../support/cli.js";
 
-const PATIENCE = { timeout: 30_000 };
+const WAIT = { timeout: 30_000 };
 let demo: RunningCli | undefined;
 afterEach(() => demo?.stop());
 
@@ -27,10 +27,10 @@ describe.runIf(process.platform === "linux")("proctrail demo (needs Linux)", () 
 
   test.each(["SIGINT", "SIGTERM", "SIGKILL"] as const)("its named processes end with it on %s", async (signal) => {
     const [pid] = await startDemo(["demo-flat"]);
-    await vi.waitFor(() => expect(readFileSync(`/proc/${pid}/comm`, "utf8")).toBe("demo-flat\n"), PATIENCE);
+    await vi.waitFor(() => expect(readFileSync(`/proc/${pid}/comm`, "utf8")).toBe("demo-flat\n"), WAIT);
     const { code } = await demo!.stop(signal);
     expect(code).toBe(signal === "SIGKILL" ? null : 0);
-    await vi.waitFor(() => expect(isRunning(pid!)).toBe(false), PATIENCE);
+    await vi.waitFor(() => expect(isRunning(pid!)).toBe(false), WAIT);
   });
 
   test("goes on when one process fails, and fails when none is left", async () => {

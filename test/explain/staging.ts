@@ -95,14 +95,14 @@ export async function stageIncident(
   let output = "";
   for (const stream of [shell.stdout, shell.stderr]) stream.on("data", (text) => (output += text));
   const tell = (line: string) => shell.stdin.write(`${line}\n`);
-  const patienceS = 40 + 3 * pace.incidentS;
+  const timeoutS = 40 + 3 * pace.incidentS;
   const events = () => database.db.query<any>("SELECT * FROM proctrail.events WHERE host = $1 ORDER BY ts", [host]);
   const latest = async () =>
     (await database.db.query<any>("SELECT last_seen_at FROM proctrail.hosts WHERE host = $1", [host]))[0]?.last_seen_at;
   async function record(seconds: number): Promise<Date> {
     const endMs = Date.now() + seconds * 1000;
     await sleep(seconds * 1000);
-    await until("samples", async () => (await latest()) >= endMs, patienceS);
+    await until("samples", async () => (await latest()) >= endMs, timeoutS);
     return latest();
   }
 
@@ -112,23 +112,23 @@ export async function stageIncident(
       const argument = { leaker: Math.round(pace.leakBytesPerS / 10), supervisor: pace.crashAfterMs }[each] ?? '"$DIR"';
       tell(`(ulimit -n 512; exec setsid "$NODE" --expose-gc "$ACTOR" ${each} ${argument}) &`);
     }
-    await until("the processes", () => roles.every((each) => output.includes(`ready ${each} `)), patienceS);
+    await until("the processes", () => roles.every((each) => output.includes(`ready ${each} `)), timeoutS);
     tell(`"$NODE" "$BINARY" run --database-url "$URL" --data-dir "$DIR" --host ${host} ${pace.flags.join(" ")} &`);
-    await until("the first sample", latest, patienceS);
+    await until("the first sample", latest, timeoutS);
     await record(pace.baselineS);
 
     const pid = role ? Number(new RegExp(`ready ${role} (\\d+)`).exec(output)![1]) : undefined;
     if (pid) tell(`kill -USR2 ${pid}`);
     await record(pace.incidentS);
     if (alarm)
-      await until(alarm, async () => (await events()).some(({ detail }) => detail.phase === "started"), patienceS);
+      await until(alarm, async () => (await events()).some(({ detail }) => detail.phase === "started"), timeoutS);
     const at = await record(pace.afterS);
     if (pid) tell(`kill -KILL -${pid}`);
     if (alarm)
       await until(
         "its clearing",
         async () => (await events()).some(({ detail }) => detail.phase === "cleared"),
-        2 * patienceS,
+        2 * timeoutS,
       );
     else await record(0.5);
 

@@ -56,11 +56,11 @@ describe.skipIf(lacksGrafanaPackages)("with Grafana's packages (needs `npm ci --
     expect(await column(history, "Process", "Ended")).toEqual([times.deathMs]);
     expect(known(await column(history, "CPU", "User"))).toEqual([0.9]);
 
-    const heir = await (await open("process-top")).click("Processes", "PID", where(REUSED_PID));
-    expect(await column(heir, "Process", "id")).toEqual([String(IDS.heir)]);
-    expect(known(await column(heir, "CPU", "User"))).toEqual([0.4]);
+    const successor = await (await open("process-top")).click("Processes", "PID", where(REUSED_PID));
+    expect(await column(successor, "Process", "id")).toEqual([String(IDS.successor)]);
+    expect(known(await column(successor, "CPU", "User"))).toEqual([0.4]);
 
-    const earlier = await heir.click("Runs of this program", "PID", () => 1);
+    const earlier = await successor.click("Runs of this program", "PID", () => 1);
     expect(await column(earlier, "Process", "id")).toEqual([String(IDS.dead)]);
     expect(earlier.range().toMs).toBe(times.deathMs + 30_000);
   });
@@ -91,7 +91,7 @@ describe.skipIf(lacksGrafanaPackages)("with Grafana's packages (needs `npm ci --
   test("an application leads to its processes, also when its name looks like a number", async () => {
     const apps = await open("application-top");
     const fromGraph = await apps.click("Memory", APP, first, /its processes/);
-    expect((await column(fromGraph, "Processes", "id")).sort()).toEqual([IDS.heir, IDS.dead].map(String));
+    expect((await column(fromGraph, "Processes", "id")).sort()).toEqual([IDS.successor, IDS.dead].map(String));
     const fromTable = await apps.click("Applications", "Application", where("1e3"));
     expect(await column(fromTable, "Processes", "Name")).toEqual(["007"]);
   });

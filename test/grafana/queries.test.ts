@@ -175,7 +175,7 @@ test("status history holds the level that was in force when the range began", as
 });
 
 test("a dashboard opened from the menu picks something to show", async () => {
-  expect((await load("process-history")).values.id).toBe(String(IDS.heir));
+  expect((await load("process-history")).values.id).toBe(String(IDS.successor));
   expect((await load("node-runtime")).values.id).toBe(String(IDS.node));
   expect((await load("erlang-process")).values).toMatchObject({ id: String(IDS.beam), pid: BEAM_PID });
   expect((await load("application-history")).values.name).toBe(APP);

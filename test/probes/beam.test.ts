@@ -6,7 +6,7 @@ import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 
 import type { Tick } from "../../collector/model/tick.js";
 import { compileBeamProbe, lacks, startBeamNode } from "../support/probes.js";
 import { scratchDirectory } from "../support/workloads.js";
-import { freshStage, killedAfterTest, leaderOf, PATIENCE, valuesOf } from "./harness.js";
+import { freshStage, killedAfterTest, leaderOf, valuesOf, WAIT } from "./harness.js";
 
 const lacksErlang = lacks("erl");
 
@@ -140,9 +140,9 @@ describe.skipIf(lacksErlang)("the BEAM probe (needs Erlang)", () => {
   test("leaves the system monitor to its owner, says so, and takes it when it falls free", async () => {
     const { collector, node } = await watchedNode({}, { before: RIVAL });
     expect((await collector.event("probe_notice")).message).toMatch(/The system monitor is rival <.*take_over/);
-    await vi.waitUntil(async () => (await node.run(OWNER)) === "rival" && node.log().includes("is rival"), PATIENCE);
+    await vi.waitUntil(async () => (await node.run(OWNER)) === "rival" && node.log().includes("is rival"), WAIT);
     await node.run("rival ! stop");
-    await vi.waitUntil(async () => (await node.run(OWNER)) === "proctrail_probe_events", PATIENCE);
+    await vi.waitUntil(async () => (await node.run(OWNER)) === "proctrail_probe_events", WAIT);
     expect(collector.events("probe_notice")).toHaveLength(1);
   });
 
@@ -152,7 +152,7 @@ describe.skipIf(lacksErlang)("the BEAM probe (needs Erlang)", () => {
     expect(await node.run(OWNER)).toBe("proctrail_probe_events");
     await node.run("application:stop(proctrail_probe)");
     const flags = "{erlang:system_monitor(), erlang:system_flag(microstate_accounting, false), socket:number_of()}";
-    await vi.waitFor(async () => expect(await node.run(flags)).toBe("{undefined,false,0}"), PATIENCE);
+    await vi.waitFor(async () => expect(await node.run(flags)).toBe("{undefined,false,0}"), WAIT);
   });
 
   test("survives a failing status function, wrong settings and its own processes being killed", async () => {
@@ -179,7 +179,7 @@ describe.skipIf(lacksErlang)("the BEAM probe (needs Erlang)", () => {
     expect(Number(await node.run("shop:probe_bytes()"))).toBeLessThan(102 * 50_000 + 1e6);
 
     let received = "";
-    await vi.waitUntil(() => sockets[0], PATIENCE);
+    await vi.waitUntil(() => sockets[0], WAIT);
     sockets[0]!
       .setEncoding("utf8")
       .on("data", (text) => {
@@ -189,7 +189,7 @@ describe.skipIf(lacksErlang)("the BEAM probe (needs Erlang)", () => {
     await vi.waitUntil(async () => {
       await node.run("proctrail_probe_link:report(#{})");
       return received.includes('"n":300');
-    }, PATIENCE);
+    }, WAIT);
     const numbers = received
       .split("\n")
       .slice(0, -1)

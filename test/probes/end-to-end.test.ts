@@ -6,7 +6,7 @@ import { startCollector } from "../support/cli.js";
 import { testDatabase } from "../support/postgres.js";
 import { compileBeamProbe, lacks, startBeamNode, startNodeServer } from "../support/probes.js";
 import { IN_PID_NAMESPACE, scratchDirectory } from "../support/workloads.js";
-import { killedAfterTest, PATIENCE } from "./harness.js";
+import { killedAfterTest, WAIT } from "./harness.js";
 
 const NO_ERLANG = "Erlang (erl) is not installed";
 
@@ -27,7 +27,7 @@ async function installation() {
   /** The rows of a query, once it has any. */
   const rows = (sql: string, ...values: unknown[]): Promise<any[]> =>
     vi.waitUntil(() => db.query(sql, values).then((found) => found.length > 0 && found), {
-      ...PATIENCE,
+      ...WAIT,
       interval: 200,
     });
   const reportsAfter = (runtime: string, moment = new Date()) =>
@@ -46,7 +46,7 @@ test("a server that blocks for 800 ms yields one long_schedule, and its hot func
   await start();
   const bystander = killedAfterTest(await startNodeServer(env));
   const server = killedAfterTest(await startNodeServer({ ...env, PROCTRAIL_PROBE_FUNCTION_TOP: "1" }));
-  await vi.waitUntil(async () => (await reportsAfter("node")).length === 2, PATIENCE);
+  await vi.waitUntil(async () => (await reportsAfter("node")).length === 2, WAIT);
   const before = new Date();
   await server.get("/block/800");
   await bystander.get("/");
@@ -108,7 +108,7 @@ test("a collector on the host finds servers that are each pid 1 of a container",
     .map(({ pid }) => Number(readFileSync(`/proc/${pid}/task/${pid}/children`, "utf8")));
   await vi.waitFor(async () => {
     expect((await reportsAfter("node")).map(({ pid }) => pid).sort()).toEqual(hostPids.sort());
-  }, PATIENCE);
+  }, WAIT);
 });
 
 test("a sidecar that does not share the application's PID namespace says so", async ({ skip }) => {

@@ -9,7 +9,7 @@ import type { Program } from "../support/probes.js";
 import { makeTick, processInfo } from "../support/ticks.js";
 import { scratchDirectory } from "../support/workloads.js";
 
-export const PATIENCE = { timeout: 30_000, interval: 20 };
+export const WAIT = { timeout: 30_000, interval: 20 };
 
 export function killedAfterTest<Started extends Program>(program: Started): Started {
   onTestFinished(async () => void (await program.kill()));
@@ -48,10 +48,10 @@ export async function startStage(socketPath: string, locator: Locator = new Proc
     events,
     skipped: () => ticks.reduce((sum, each) => sum + each.collectorSample.skippedProbeLines!, 0),
     /** Takes ticks until one gives something truthy. */
-    until: <Found>(find: (tick: Tick) => Found) => vi.waitUntil(() => find(tick()), PATIENCE),
+    until: <Found>(find: (tick: Tick) => Found) => vi.waitUntil(() => find(tick()), WAIT),
     /** Takes ticks until there is such an event. */
     event: (kind: string, matches: (detail: any) => boolean = () => true) =>
-      vi.waitUntil(() => tick() && events(kind).find((event) => matches(event.detail)), PATIENCE),
+      vi.waitUntil(() => tick() && events(kind).find((event) => matches(event.detail)), WAIT),
   };
 }
 

@@ -4,7 +4,7 @@ import { expect, test, vi } from "vitest";
 import { ProcLocator } from "../../collector/probe-server/locator.js";
 import { processInfo } from "../support/ticks.js";
 import { scratchDirectory } from "../support/workloads.js";
-import { freshStage, PATIENCE, rawProbe } from "./harness.js";
+import { freshStage, rawProbe, WAIT } from "./harness.js";
 
 function procRoot() {
   const root = scratchDirectory();
@@ -58,7 +58,7 @@ test("a pid that is reused before the first sweep gets nothing, and the events a
   add([7], 500);
   const collector = await freshStage(locator);
   await rawProbe(collector.socketPath, hello, report, event);
-  await vi.waitUntil(() => collector.stage.wantedPids().length > 0, PATIENCE);
+  await vi.waitUntil(() => collector.stage.wantedPids().length > 0, WAIT);
   add([7], 501);
   expect(await collector.event("long_gc")).toMatchObject({ processId: null, message: "node (pid 7): Slow." });
   expect(collector.ticks.flatMap((tick) => tick.runtimeSamples)).toEqual([]);
@@ -73,7 +73,7 @@ test("a pid that is reused later gets nothing, and late events go to the process
   add([7], 501);
   probe.send(report, event);
   const successor = processInfo({ processId: 99, pid: 7 });
-  const tick = await vi.waitUntil(() => [collector.tick(1, [successor])].find((each) => each.events[0]), PATIENCE);
+  const tick = await vi.waitUntil(() => [collector.tick(1, [successor])].find((each) => each.events[0]), WAIT);
   expect(tick).toMatchObject({ runtimeSamples: [], events: [{ processId: 7 }] });
   expect(tick.processes.map((info) => info.processId)).toEqual([99, 7]);
   expect(collector.stage.wantedPids()).toEqual([]);

@@ -5,7 +5,7 @@ import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { receiveReports } from "../../bench/probe-bench.js";
 import { REPOSITORY, startNodeServer, startProgram } from "../support/probes.js";
 import { scratchDirectory } from "../support/workloads.js";
-import { freshStage, killedAfterTest, PATIENCE, startStage, valuesOf } from "./harness.js";
+import { freshStage, killedAfterTest, startStage, valuesOf, WAIT } from "./harness.js";
 
 const quickly = (socket: string, more = {}) => ({
   PROCTRAIL_PROBE_SOCKET: socket,
@@ -63,7 +63,7 @@ describe("measures", () => {
        });`,
       quickly(socketPath),
     );
-    await vi.waitFor(() => expect(total((metrics) => metrics.http_responses_per_s?.["2xx"])).toBe(2970), PATIENCE);
+    await vi.waitFor(() => expect(total((metrics) => metrics.http_responses_per_s?.["2xx"])).toBe(2970), WAIT);
     expect(total((metrics) => metrics.http_responses_per_s?.["5xx"])).toBe(30);
     expect(total((metrics) => metrics.http_requests_per_s)).toBe(3000);
     expect(reports.some(({ metrics }) => metrics.http_latency_max_seconds > 0.018)).toBe(true);
@@ -121,7 +121,7 @@ describe("measures", () => {
     expect(valuesOf(tick, "custom_orders_per_s").other).toBeGreaterThan(
       valuesOf(tick, "custom_query_per_s").select! * 50,
     );
-    await vi.waitFor(() => expect(app.stderr().match(/ProctrailWarning/g)).toHaveLength(2), PATIENCE);
+    await vi.waitFor(() => expect(app.stderr().match(/ProctrailWarning/g)).toHaveLength(2), WAIT);
   });
 
   test("the status callback, also when it rejects or answers nonsense", async () => {
@@ -187,7 +187,7 @@ describe("is harmless", () => {
        process.stdin.resume();`,
       quickly(path, { PROCTRAIL_PROBE_DEBUG: "1", PROCTRAIL_PROBE_FUNCTION_TOP: "1" }),
     );
-    await vi.waitUntil(() => app.stderr().includes("not reading"), PATIENCE);
+    await vi.waitUntil(() => app.stderr().includes("not reading"), WAIT);
     app.child.stdin!.end();
     expect(await app.exited).toBe(0);
     expect(app.stderr().replace(/^proctrail probe .*\n/gm, "")).toBe("");
@@ -224,7 +224,7 @@ describe("is harmless", () => {
     await collector.until(
       (tick) => valuesOf(tick, "custom_first")[""] === 1 && valuesOf(tick, "custom_second")[""] === 2,
     );
-    await vi.waitFor(() => expect(app.stderr().match(/connected/g)).toHaveLength(1), PATIENCE);
+    await vi.waitFor(() => expect(app.stderr().match(/connected/g)).toHaveLength(1), WAIT);
   });
 
   test.each([
@@ -250,6 +250,6 @@ describe("is harmless", () => {
     const app = killedAfterTest(startProgram([process.execPath, ...flags, main], environment));
     const pids = [app.pid, ...JSON.parse(await app.readLine())];
     await collector.until((tick) => pids.every((pid) => tick.runtimeSamples.some((row) => row.processId === pid)));
-    await vi.waitFor(() => expect(app.stderr()).toMatch(/^(proctrail probe .* connected to .*\n){3}$/), PATIENCE);
+    await vi.waitFor(() => expect(app.stderr()).toMatch(/^(proctrail probe .* connected to .*\n){3}$/), WAIT);
   });
 });

@@ -6,7 +6,7 @@ import { LIMITS } from "../../collector/probe-server/limits.js";
 import { PLAIN_PID_LOCATOR } from "../../collector/probe-server/locator.js";
 import { startProgram } from "../support/probes.js";
 import { scratchDirectory } from "../support/workloads.js";
-import { freshStage, killedAfterTest, PATIENCE, rawProbe, startStage, valuesOf } from "./harness.js";
+import { freshStage, killedAfterTest, rawProbe, startStage, valuesOf, WAIT } from "./harness.js";
 
 const hello = (pid = 7) => ({ type: "hello", version: 1, runtime: "node", pid });
 const report = (metrics: object, more = {}) => ({ type: "report", interval_s: 2, metrics, ...more });
@@ -61,7 +61,7 @@ describe("the socket file", () => {
     const { socketPath, tick } = await freshStage();
     rmSync(socketPath);
     tick(60);
-    await vi.waitUntil(() => existsSync(socketPath), PATIENCE);
+    await vi.waitUntil(() => existsSync(socketPath), WAIT);
     await rawProbe(socketPath);
   });
 });
@@ -79,7 +79,7 @@ describe("limits", () => {
     const collector = await freshStage(PLAIN_PID_LOCATOR);
     const { socket } = await rawProbe(collector.socketPath, report({ lost: 1 }));
     await collector.until(() => collector.skipped() === 1);
-    await vi.waitUntil(() => collector.tick(6) && socket.destroyed, PATIENCE);
+    await vi.waitUntil(() => collector.tick(6) && socket.destroyed, WAIT);
     expect(collector.ticks.flatMap((tick) => tick.runtimeSamples)).toEqual([]);
   });
 

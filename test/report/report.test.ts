@@ -114,7 +114,7 @@ describe("in a browser", () => {
     return page;
   }
 
-  const PATIENCE = { timeout: 20_000 };
+  const WAIT = { timeout: 20_000 };
   const firstRow = (page: Page) => page.locator("tbody tr").first().locator("td").allInnerTexts();
 
   /** The share of a column of the first chart that has the first colour of the palette. */
@@ -136,7 +136,7 @@ describe("in a browser", () => {
     const page = await open(context);
     expect(await page.locator(".masthead p").innerText()).toContain(`${DAY} 03:00:00 to 03:30:00 UTC`);
     expect(await page.locator(".findings strong").first().innerText()).toContain("pid 100");
-    await expect.poll(() => filledShare(page, 18 / 30), PATIENCE).toBeGreaterThan(0.7);
+    await expect.poll(() => filledShare(page, 18 / 30), WAIT).toBeGreaterThan(0.7);
     expect(await filledShare(page, 8 / 30)).toBeCloseTo(0.06, 1);
     expect(await filledShare(page, 20.5 / 30)).toBe(0);
     expect(await firstRow(page)).toEqual([
@@ -163,14 +163,14 @@ describe("in a browser", () => {
     await page.mouse.down();
     await page.mouse.move(x + (width * 19) / 30, y + 50, { steps: 3 });
     await page.mouse.up();
-    await expect.poll(async () => (await firstRow(page))[4], PATIENCE).toBe("1.500");
+    await expect.poll(async () => (await firstRow(page))[4], WAIT).toBe("1.500");
     expect(await filledShare(page, 0.05)).toBeGreaterThan(0.7);
     expect(await page.locator(".badge").allInnerTexts()).toEqual(["memory leak"]);
 
     await plot.dblclick();
-    await expect.poll(async () => (await firstRow(page))[4], PATIENCE).toBe("0.854");
+    await expect.poll(async () => (await firstRow(page))[4], WAIT).toBe("0.854");
     await page.getByRole("button", { name: "orders" }).first().click();
-    await expect.poll(() => filledShare(page, 18 / 30), PATIENCE).toBe(0);
+    await expect.poll(() => filledShare(page, 18 / 30), WAIT).toBe(0);
     await page.getByRole("button", { name: "Peak memory" }).click();
     expect((await firstRow(page))[0]).toBe("beam.smp");
   });
@@ -180,7 +180,7 @@ describe("in a browser", () => {
     await page.getByRole("link", { name: "node", exact: true }).first().click();
     await page.getByRole("heading", { name: "node (pid 100)" }).waitFor();
     expect(await page.locator("h3").allInnerTexts()).toEqual(expect.arrayContaining(["Memory", "Event loop busy"]));
-    await expect.poll(() => filledShare(page, 18 / 30), PATIENCE).toBeGreaterThan(0);
+    await expect.poll(() => filledShare(page, 18 / 30), WAIT).toBeGreaterThan(0);
     expect(await firstRow(page)).toEqual(["48.5%", "hash (auth.js:12)"]);
     await page.goBack();
     await page.getByRole("link", { name: "beam.smp" }).click();

@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { AppNamer, cgroupNames, foldProcessName, summariseCommand } from "../../collector/sampler/naming/app-namer.js";
 import { scriptOf } from "../../collector/sampler/naming/script.js";
-import { threadKind } from "../../collector/sampler/thread-ledger.js";
+import { threadKind } from "../../collector/sampler/thread-tracker.js";
 import { processReading } from "./readings.js";
 
 test.each([

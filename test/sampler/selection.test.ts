@@ -10,7 +10,7 @@ test("a top list is the head of a stable sort", () => {
       fc.integer({ min: 1, max: 12 }),
       (scores, size) => {
         const list = new TopList<number>(size);
-        for (const [index, score] of scores.entries()) list.offer(index, score);
+        for (const [index, score] of scores.entries()) list.add(index, score);
         const sorted = [...scores.keys()].filter((index) => scores[index]! > 0).sort((a, b) => scores[b]! - scores[a]!);
         expect(list.items).toEqual(sorted.slice(0, size));
       },

@@ -102,7 +102,7 @@ test.each([
   ["4:memory:/job\n1:name=systemd:/\n0::/\n", "/job"],
   ["0::/a:b\n", "/a:b"],
   ["", null],
-])("cgroup %j is %s", (text, telling) => expect(parsePidCgroup(text).telling).toBe(telling));
+])("cgroup %j is %s", (text, primaryPath) => expect(parsePidCgroup(text).primaryPath).toBe(primaryPath));
 
 test("the host's stat counts modes in seconds, and says nothing when it is all zeros", () => {
   const text = "cpu  100 200 300 9 400 10 20 500 7 7\ncpu0 1\ncpu1 1\nctxt 8\nprocesses 9\nprocs_running 3\n";

@@ -72,7 +72,7 @@ async function lockByPipe(dataDir: string): Promise<DirectoryLock> {
 }
 
 /** Throws `DirectoryInUseError` when a live collector on this machine holds the directory, after a few tries. */
-export async function lockDirectory(dataDir: string, onRival?: () => void): Promise<DirectoryLock> {
+export async function lockDirectory(dataDir: string, onContention?: () => void): Promise<DirectoryLock> {
   let directory = join(dataDir, "lock");
   await makeDirectories(directory, 0o700);
   if (process.platform === "win32") return lockByPipe(dataDir);
@@ -86,7 +86,7 @@ export async function lockDirectory(dataDir: string, onRival?: () => void): Prom
     for (let attempt = 1; attempt <= ATTEMPTS; attempt++) {
       const server = await claim(directory);
       if (server) return { release: () => close(server).then(() => handle?.close()) };
-      onRival?.();
+      onContention?.();
       // Two that start together both step back, and a killed holder takes a moment to die.
       await sleep(Math.random() * 40 * attempt);
     }

@@ -1,7 +1,7 @@
 import { readdirSync, statSync } from "node:fs";
 import { FAILED, type KernelFiles, SWEEPS_AFTER_REFUSAL } from "./kernel-files.js";
 import type { ProcRoot } from "./proc-root.js";
-import { type DescriptorCount, LIGHT_CPU_S, LONGEST_WAIT_SWEEPS, type Sweep } from "./process-entry.js";
+import { type DescriptorCount, MAX_DEFERRED_SWEEPS, NEAR_IDLE_CPU_S, type Sweep } from "./process-entry.js";
 
 const THINNED_PAUSE_SWEEPS = 10;
 /** Listing costs about a microsecond a descriptor, so long lists are read less often. */
@@ -20,8 +20,8 @@ export class DescriptorCounter {
 
   /** For a process that has run since its last count. Where the count is not yet due, it is marked as stale. */
   update(known: DescriptorCount, processPath: string, cpuSeconds: number, sweep: Sweep): number | null {
-    const isLight = cpuSeconds - known.atCpuSeconds < LIGHT_CPU_S;
-    known.isStale = sweep.number < (isLight ? known.dueAtSweep : known.notBeforeSweep);
+    const isNearIdle = cpuSeconds - known.atCpuSeconds < NEAR_IDLE_CPU_S;
+    known.isStale = sweep.number < (isNearIdle ? known.dueAtSweep : known.notBeforeSweep);
     if (known.isStale) return known.count;
 
     let pause = sweep.isThinned ? THINNED_PAUSE_SWEEPS : 0;
@@ -36,7 +36,7 @@ export class DescriptorCounter {
     }
     known.atCpuSeconds = cpuSeconds;
     known.notBeforeSweep = sweep.number + pause;
-    known.dueAtSweep = sweep.number + Math.max(pause, LONGEST_WAIT_SWEEPS);
+    known.dueAtSweep = sweep.number + Math.max(pause, MAX_DEFERRED_SWEEPS);
     return known.count;
   }
 }

@@ -7,7 +7,7 @@ import type { SocketTable } from "../sockets/socket-table.js";
 import type { Cgroups } from "./cgroups.js";
 import type { KernelFiles } from "./kernel-files.js";
 import type { ProcRoot } from "./proc-root.js";
-import { LIGHT_CPU_S, LONGEST_WAIT_SWEEPS, type ProcessEntry, type Sweep } from "./process-entry.js";
+import { MAX_DEFERRED_SWEEPS, NEAR_IDLE_CPU_S, type ProcessEntry, type Sweep } from "./process-entry.js";
 import { ThreadCounters } from "./thread-counters.js";
 import { ThreadReader } from "./thread-reader.js";
 
@@ -152,8 +152,8 @@ export class DetailReader {
 function mayWait({ statusReading: then, statusAtSweep }: Inspection, now: ProcessReading, sweep: Sweep): boolean {
   return (
     then !== null &&
-    sweep.number - statusAtSweep < LONGEST_WAIT_SWEEPS &&
-    now.cpuSeconds - then.cpuSeconds < LIGHT_CPU_S &&
+    sweep.number - statusAtSweep < MAX_DEFERRED_SWEEPS &&
+    now.cpuSeconds - then.cpuSeconds < NEAR_IDLE_CPU_S &&
     now.rssBytes === then.rssBytes &&
     now.state === "S" &&
     then.state === "S"

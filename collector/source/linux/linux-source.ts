@@ -63,7 +63,7 @@ export class LinuxSource implements Source {
 
   /** The cgroup path of the collector itself. */
   get ownCgroup(): string | null {
-    return this.host.ownCgroup.telling;
+    return this.host.ownCgroup.primaryPath;
   }
 
   async sweep(isThinned: boolean): Promise<Reading> {

@@ -12,7 +12,7 @@ import type { CommandReader } from "./command-reader.js";
 import { DescriptorCounter, uncounted } from "./descriptor-counter.js";
 import { DENIED, FAILED, GONE, KernelDirectory, type KernelFiles, SWEEPS_AFTER_REFUSAL } from "./kernel-files.js";
 import type { ProcRoot } from "./proc-root.js";
-import { LONGEST_WAIT_SWEEPS, type ProcessEntry, type Sweep } from "./process-entry.js";
+import { MAX_DEFERRED_SWEEPS, type ProcessEntry, type Sweep } from "./process-entry.js";
 
 const NEVER = 0;
 const SETTLING_S = 5;
@@ -67,7 +67,7 @@ export class ProcessReader {
       revisitAtSweep: NEVER,
     };
     entry.reading = this.compose(entry, null, stat, this.readIo(entry, false, sweep), clockNs, false, sweep);
-    this.excuseRefusals(stat, deniedReads);
+    this.discountRefusals(stat, deniedReads);
     return entry as ProcessEntry;
   }
 
@@ -80,7 +80,7 @@ export class ProcessReader {
     if (typeof stat === "number") return stat;
     if (stat.startClockTicks !== entry.startClockTicks) return GONE;
     entry.reading = this.compose(entry, entry.reading, stat, io, clockNs, keep, sweep);
-    this.excuseRefusals(stat, deniedReads);
+    this.discountRefusals(stat, deniedReads);
     return 0;
   }
 
@@ -103,7 +103,7 @@ export class ProcessReader {
   }
 
   /** The files of a process with no memory, such as a zombie, belong to root. That is no lack of privilege. */
-  private excuseRefusals(stat: PidStat, deniedBefore: number): void {
+  private discountRefusals(stat: PidStat, deniedBefore: number): void {
     if (stat.rssPages === 0) this.files.deniedReads = deniedBefore;
   }
 
@@ -138,7 +138,7 @@ export class ProcessReader {
     // One that is cannot have grown without a fault.
     const hasFaulted = stat.minorFaults !== previous?.minorFaults || stat.majorFaults !== previous.majorFaults;
     const wantsExactSize =
-      entry.inspectedAtSweep === sweep.number - 1 && (hasFaulted || sweep.number % LONGEST_WAIT_SWEEPS === 0);
+      entry.inspectedAtSweep === sweep.number - 1 && (hasFaulted || sweep.number % MAX_DEFERRED_SWEEPS === 0);
     const needsStatm = stat.rssPages !== entry.rssPages || wantsExactSize;
     const statm = needsStatm && !stat.isKernelThread ? this.readStatm(entry.directory, keep) : null;
     const unchanged = needsStatm ? null : previous;
@@ -181,7 +181,7 @@ export class ProcessReader {
     return {
       processId,
       username: uid === null ? (previous?.username ?? null) : this.users.nameOf(uid),
-      cgroup: entry.cgroup?.telling ?? null,
+      cgroup: entry.cgroup?.primaryPath ?? null,
       // The link is closed to the same readers as the process's descriptors are.
       seesSockets:
         this.networkNamespace !== null &&

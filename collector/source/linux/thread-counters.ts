@@ -1,7 +1,7 @@
 import type { PidSchedstat } from "../procfs/pid-schedstat.js";
 import type { PidStatus } from "../procfs/pid-status.js";
 import type { ThreadReading } from "../reading.js";
-import { LIGHT_CPU_S } from "./process-entry.js";
+import { NEAR_IDLE_CPU_S } from "./process-entry.js";
 
 /**
  * One thread's scheduling counters. Only `status` tells its two kinds of switches apart, at five times the cost of
@@ -16,7 +16,9 @@ export class ThreadCounters {
   constructor(private readonly tid: number) {}
 
   needsStatus(schedstat: PidSchedstat | null): boolean {
-    return schedstat === null || this.atStatus === null || schedstat.runNs - this.atStatus.runNs >= LIGHT_CPU_S * 1e9;
+    return (
+      schedstat === null || this.atStatus === null || schedstat.runNs - this.atStatus.runNs >= NEAR_IDLE_CPU_S * 1e9
+    );
   }
 
   /** `status` is null where it was not read again. */

@@ -4,7 +4,7 @@ export interface PidCgroup {
   /** Paths by cgroup v1 controller, with the v2 path under the empty name. */
   readonly paths: ReadonlyMap<string, string>;
   /** The path most likely to name a service, container or pod. */
-  readonly telling: string | null;
+  readonly primaryPath: string | null;
 }
 
 /** Reads v1, v2 and hybrid layouts. In a hybrid one, some hierarchies leave every process at the root. */
@@ -14,6 +14,6 @@ export function parsePidCgroup(text: string): PidCgroup {
     for (const controller of controllers.split(",")) paths.set(controller, path);
   }
   const candidates = ["name=systemd", "", "cpu", "memory", "pids"].flatMap((name) => paths.get(name) ?? []);
-  const telling = candidates.find((path) => path !== "/") ?? candidates[0];
-  return { paths, telling: telling === undefined ? null : cleanText(telling, 1024) };
+  const primaryPath = candidates.find((path) => path !== "/") ?? candidates[0];
+  return { paths, primaryPath: primaryPath === undefined ? null : cleanText(primaryPath, 1024) };
 }

@@ -11,7 +11,7 @@ const ofIt = {
   link: momentLink("cpu"),
 };
 /** An idle process's threads are read once in 30 ticks. */
-const THREAD_BEAT_S = `(SELECT 30 * interval_s FROM proctrail.hosts WHERE host = ${HOST})`;
+const THREAD_INTERVAL_S = `(SELECT 30 * interval_s FROM proctrail.hosts WHERE host = ${HOST})`;
 const NO_THREADS = "Recorded only for processes with several threads.";
 
 /** For what the kernel may keep from the collector. A graph without rows can say why it is empty. */
@@ -166,7 +166,7 @@ export const threadCpu = () =>
     from: ofProcess("thread"),
     series: "thread_kind",
     value: "cpu_cores",
-    beatS: THREAD_BEAT_S,
+    readIntervalS: THREAD_INTERVAL_S,
     whenEmpty: NO_THREADS,
   });
 
@@ -179,7 +179,7 @@ export const waitChannels = () =>
     from: ofProcess("wait_channel"),
     series: "wait_channel",
     value: "thread_share * recorded_s / nullif(sum(thread_share * recorded_s) OVER (PARTITION BY ts), 0)",
-    beatS: THREAD_BEAT_S,
+    readIntervalS: THREAD_INTERVAL_S,
     whenEmpty: `${NO_THREADS} Another user's wait channels need privileges.`,
   });
 

@@ -12,7 +12,7 @@ export const HOST = `host ${AWKWARD}`;
 export const NAME = `name ${AWKWARD}`;
 export const APP = `app ${AWKWARD}`;
 export const BEAM_PID = "<0.123.0>";
-export const IDS = { dead: 2 ** 53 - 1, heir: 2 ** 53 - 2, parent: 11, node: 12, beam: 13, spike: 14 };
+export const IDS = { dead: 2 ** 53 - 1, successor: 2 ** 53 - 2, parent: 11, node: 12, beam: 13, spike: 14 };
 export const REUSED_PID = 1234567;
 
 const MINUTE_MS = 60_000;
@@ -60,7 +60,7 @@ export async function writeHistory(db: Database) {
   const bornMs = times.spikeMs - DAY_MS;
   const infos = [
     { processId: IDS.dead, pid: REUSED_PID, name: NAME, app: APP, parentPid: 11, startedAtMs: bornMs + 5000 },
-    { processId: IDS.heir, pid: REUSED_PID, name: NAME, app: APP, parentPid: 11, startedAtMs: times.deathMs },
+    { processId: IDS.successor, pid: REUSED_PID, name: NAME, app: APP, parentPid: 11, startedAtMs: times.deathMs },
     { processId: IDS.parent, name: "007", app: "1e3" },
     { processId: IDS.node, name: "node", parentPid: 11 },
     { processId: IDS.beam, name: "beam.smp", parentPid: 11 },
@@ -70,7 +70,7 @@ export async function writeHistory(db: Database) {
   let sequence = 0;
   function tick(tsMs: number, intervalS = 2): Tick {
     const isSpike = tsMs === times.spikeMs;
-    const [worker, cores] = tsMs <= times.deathMs ? [IDS.dead, 0.9] : [IDS.heir, 0.4];
+    const [worker, cores] = tsMs <= times.deathMs ? [IDS.dead, 0.9] : [IDS.successor, 0.4];
     const busy = [
       [worker, cores],
       [IDS.parent, 0.1],
@@ -126,8 +126,8 @@ export async function writeHistory(db: Database) {
   addEvent(endMs - 20_000, "status", null, { check: AWKWARD, level: "down", text: AWKWARD, previous_level: "up" });
   addEvent(times.deathMs, "process_ended", IDS.dead);
   addEvent(times.shed.toMs, "data_shed", null);
-  addEvent(endMs - 30_000, "process_started", IDS.heir);
-  addEvent(endMs - 10_000, "memory_leak", IDS.heir, { phase: "started", key: "heir" });
+  addEvent(endMs - 30_000, "process_started", IDS.successor);
+  addEvent(endMs - 10_000, "memory_leak", IDS.successor, { phase: "started", key: "successor" });
   for (const runtime of ["node", "beam"] as const) {
     addEvent(endMs - 8000, "process_started", IDS[runtime]);
     addEvent(endMs - 6000, "long_gc", IDS[runtime], { duration_s: 0.8, beam_pid: BEAM_PID, stack_trace: AWKWARD });

@@ -7,7 +7,7 @@ export interface SocketFigures {
   readonly sentBytesPerS: number | null;
 }
 
-interface Account {
+interface SocketTotals {
   backlogBytes: number;
   backlogConnections: number;
   receivedBytes: number;
@@ -19,32 +19,32 @@ interface Account {
  * Turns socket readings, which come on a slower beat, into figures for every tick. A backlog holds until the next
  * reading. Bytes moved over several ticks are spread over as many ticks to come: late, but smooth and with exact totals.
  */
-export class SocketLedger {
+export class SocketTracker {
   /** What a process gets whose sockets are empty and quiet. Null while sockets are not being read. */
   quiet: SocketFigures | null = null;
-  private readonly accounts = new Map<number, Account>();
+  private readonly totalsById = new Map<number, SocketTotals>();
 
   /** The figures of all other processes, by process id. */
   update(reading: SocketReading | null, isThinned: boolean, elapsedS: number): Map<number, SocketFigures> {
     if (isThinned) {
       this.quiet = null;
-      this.accounts.clear();
+      this.totalsById.clear();
     } else if (reading !== null) {
-      this.book(reading);
+      this.record(reading);
     }
     const figures = new Map<number, SocketFigures>();
     const hasByteCounts = this.quiet?.sentBytesPerS === 0;
-    for (const [processId, account] of this.accounts) {
-      const { backlogBytes, backlogConnections } = account;
-      if (backlogBytes + backlogConnections + account.receivedBytes + account.sentBytes === 0) {
-        this.accounts.delete(processId);
+    for (const [processId, totals] of this.totalsById) {
+      const { backlogBytes, backlogConnections } = totals;
+      if (backlogBytes + backlogConnections + totals.receivedBytes + totals.sentBytes === 0) {
+        this.totalsById.delete(processId);
         continue;
       }
-      const ticks = Math.max(1, account.ticksLeft--);
-      const received = account.receivedBytes / ticks;
-      const sent = account.sentBytes / ticks;
-      account.receivedBytes -= received;
-      account.sentBytes -= sent;
+      const ticks = Math.max(1, totals.ticksLeft--);
+      const received = totals.receivedBytes / ticks;
+      const sent = totals.sentBytes / ticks;
+      totals.receivedBytes -= received;
+      totals.sentBytes -= sent;
       figures.set(processId, {
         backlogBytes,
         backlogConnections,
@@ -55,13 +55,13 @@ export class SocketLedger {
     return figures;
   }
 
-  private book({ byProcess, sweepCount, hasByteCounts }: SocketReading): void {
+  private record({ byProcess, sweepCount, hasByteCounts }: SocketReading): void {
     const zero = hasByteCounts ? 0 : null;
     this.quiet = { backlogBytes: 0, backlogConnections: 0, receivedBytesPerS: zero, sentBytesPerS: zero };
-    for (const account of this.accounts.values()) account.backlogBytes = account.backlogConnections = 0;
+    for (const totals of this.totalsById.values()) totals.backlogBytes = totals.backlogConnections = 0;
     for (const [processId, use] of byProcess) {
-      const earlier = this.accounts.get(processId);
-      this.accounts.set(processId, {
+      const earlier = this.totalsById.get(processId);
+      this.totalsById.set(processId, {
         backlogBytes: use.backlogBytes,
         backlogConnections: use.backlogConnections,
         receivedBytes: use.receivedBytes + (earlier?.receivedBytes ?? 0),

@@ -1,5 +1,5 @@
 import type { ThreadReading, ThreadsReading } from "../source/reading.js";
-import { advance } from "./usage.js";
+import { counterDelta } from "./usage.js";
 
 /** A process's scheduling figures, which the kernel keeps per thread only. */
 export interface SchedulingRates {
@@ -25,7 +25,7 @@ export interface ThreadState {
   shares: ThreadShares | null;
 }
 
-const UNBORN: ThreadReading = {
+const ZERO_READING: ThreadReading = {
   tid: 0,
   runSeconds: 0,
   waitSeconds: 0,
@@ -50,19 +50,19 @@ function ratesBetween(before: ThreadReading, now: ThreadReading, elapsedS: numbe
   if (now === before && now.waitSeconds !== null) return STILL;
   const perS = (moved: number | null): number | null => (moved === null ? null : moved / elapsedS);
   return {
-    waitCpuCores: perS(advance(now.waitSeconds, before.waitSeconds)),
-    voluntarySwitchesPerS: perS(advance(now.voluntarySwitches, before.voluntarySwitches)),
-    involuntarySwitchesPerS: perS(advance(now.involuntarySwitches, before.involuntarySwitches)),
+    waitCpuCores: perS(counterDelta(now.waitSeconds, before.waitSeconds)),
+    voluntarySwitchesPerS: perS(counterDelta(now.voluntarySwitches, before.voluntarySwitches)),
+    involuntarySwitchesPerS: perS(counterDelta(now.involuntarySwitches, before.involuntarySwitches)),
   };
 }
 
 function sharesBetween(before: ThreadReading, now: ThreadReading, elapsedS: number): ThreadShares {
-  const user = advance(now.profile?.userSeconds, before.profile?.userSeconds) ?? 0;
-  const system = advance(now.profile?.systemSeconds, before.profile?.systemSeconds) ?? 0;
+  const user = counterDelta(now.profile?.userSeconds, before.profile?.userSeconds) ?? 0;
+  const system = counterDelta(now.profile?.systemSeconds, before.profile?.systemSeconds) ?? 0;
   // The exact time on a CPU is split as the coarse ticks were.
-  const run = Math.min(1, (advance(now.runSeconds, before.runSeconds) ?? user + system) / elapsedS);
+  const run = Math.min(1, (counterDelta(now.runSeconds, before.runSeconds) ?? user + system) / elapsedS);
   const systemShare = system > 0 ? (run * system) / (user + system) : 0;
-  const wait = advance(now.waitSeconds, before.waitSeconds);
+  const wait = counterDelta(now.waitSeconds, before.waitSeconds);
   return {
     user: run - systemShare,
     system: systemShare,
@@ -71,7 +71,7 @@ function sharesBetween(before: ThreadReading, now: ThreadReading, elapsedS: numb
 }
 
 /** The threads of one recorded process. Each holds its latest rates until it is read again. */
-export class ThreadLedger {
+export class ThreadTracker {
   readonly threads = new Map<number, ThreadState>();
   /** When all threads were last read at once. A thread that is new since then counts from zero. */
   private completeAtS: number | null;
@@ -83,7 +83,7 @@ export class ThreadLedger {
 
   update({ read, goneTids }: ThreadsReading, threadCount: number, nowS: number): SchedulingRates {
     for (const tid of goneTids) this.threads.delete(tid);
-    for (const reading of read) this.book(reading, nowS);
+    for (const reading of read) this.record(reading, nowS);
     this.completeAtS = read.length + goneTids.length >= threadCount ? nowS : null;
 
     const total: SchedulingRates = { ...UNKNOWN };
@@ -103,13 +103,13 @@ export class ThreadLedger {
     return total;
   }
 
-  private book(reading: ThreadReading, nowS: number): void {
+  private record(reading: ThreadReading, nowS: number): void {
     let thread = this.threads.get(reading.tid);
     if (thread === undefined) {
       const sinceS = this.completeAtS ?? nowS;
-      const profiled = this.completeAtS === null ? null : UNBORN;
+      const profiled = this.completeAtS === null ? null : ZERO_READING;
       thread = {
-        reading: UNBORN,
+        reading: ZERO_READING,
         readAtS: sinceS,
         rates: null,
         profiled,

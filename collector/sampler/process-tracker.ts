@@ -3,7 +3,7 @@ import type { ProcessInfo } from "../model/tick.js";
 import type { ProcessReading, Reading } from "../source/reading.js";
 import type { Applications } from "./applications.js";
 import { type AppNamer, summariseCommand } from "./naming/app-namer.js";
-import { ReapingLedger } from "./reaping.js";
+import { ReapingTracker } from "./reaping.js";
 import type { TrackedProcess } from "./tracked-process.js";
 import { usageBetween } from "./usage.js";
 
@@ -11,16 +11,16 @@ import { usageBetween } from "./usage.js";
  * A child that lives between two sweeps is credited to its parent's application. One this young that a sweep happens
  * to catch is treated alike, so that the result does not depend on luck.
  */
-const INFANCY_S = 0.06;
+const JUST_FORKED_S = 0.06;
 /** Ages are known to about a second on some systems. */
 const AGE_SLACK_S = 1;
 
-export interface PopulationOptions {
+export interface ProcessTrackerOptions {
   readonly pins: readonly RegExp[];
   readonly storesCommands: boolean;
 }
 
-export interface Turnover {
+export interface StartsAndEnds {
   readonly started: StartedProcess[];
   readonly ended: EndedProcess[];
   /** The once-recorded among the ended, kernel threads included. */
@@ -28,10 +28,10 @@ export interface Turnover {
 }
 
 /** Every living process: who it is, which application it belongs to, and what it used in the latest interval. */
-export class Population {
+export class ProcessTracker {
   readonly byId = new Map<number, TrackedProcess>();
   readonly byPid = new Map<number, TrackedProcess>();
-  private readonly reaping = new ReapingLedger({
+  private readonly reaping = new ReapingTracker({
     parentOf: (child) => this.parentOf(child),
     init: () => this.byPid.get(1),
   });
@@ -40,16 +40,16 @@ export class Population {
   constructor(
     private readonly namer: AppNamer,
     private readonly apps: Applications,
-    private readonly options: PopulationOptions,
+    private readonly options: ProcessTrackerOptions,
   ) {}
 
   /** `elapsedS` is null for a baseline, in which nothing counts as used or as newborn. */
-  update(reading: Reading, elapsedS: number | null): Turnover {
+  update(reading: Reading, elapsedS: number | null): StartsAndEnds {
     const unnamed = new Set<TrackedProcess>();
     for (const process of this.active) {
-      if (process.isInfant) unnamed.add(process);
+      if (process.isJustForked) unnamed.add(process);
       process.usage = null;
-      process.isNewborn = false;
+      process.isNew = false;
     }
     const ended = this.removeGone(reading.gone);
     const born: TrackedProcess[] = [];
@@ -58,7 +58,7 @@ export class Population {
       if (process === undefined) {
         process = this.admit(now, elapsedS);
         unnamed.add(process);
-        if (process.isNewborn) born.push(process);
+        if (process.isNew) born.push(process);
       } else if (this.revise(process, now, elapsedS)) {
         unnamed.add(process);
       }
@@ -115,7 +115,7 @@ export class Population {
   private removeGone(processIds: readonly number[]): TrackedProcess[] {
     const gone = processIds.flatMap((processId) => this.byId.get(processId) ?? []);
     // Before any is removed: a parent may be among them, and its pid may have a new owner in this very reading.
-    for (const process of gone) process.heir = this.parentOf(process) ?? null;
+    for (const process of gone) process.parentAtExit = this.parentOf(process) ?? null;
     for (const process of gone) {
       this.byId.delete(process.reading.processId);
       this.byPid.delete(process.reading.pid);
@@ -126,22 +126,22 @@ export class Population {
 
   private admit(reading: ProcessReading, elapsedS: number | null): TrackedProcess {
     // A process may be found one sweep late. An older one has only now become visible, and its past is not news.
-    const isNewborn = elapsedS !== null && reading.ageS <= 2 * elapsedS + AGE_SLACK_S;
+    const isNew = elapsedS !== null && reading.ageS <= 2 * elapsedS + AGE_SLACK_S;
     const process: TrackedProcess = {
       reading,
       command: null,
       app: this.apps.unassigned,
-      isInfant: false,
+      isJustForked: false,
       isPinned: false,
-      isNewborn,
-      usage: isNewborn ? usageBetween(null, reading) : null,
+      isNew,
+      usage: isNew ? usageBetween(null, reading) : null,
       livingRssBytes: reading.rssBytes,
       knownReadBytes: reading.readBytes ?? 0,
       knownWriteBytes: reading.writeBytes ?? 0,
       info: null,
       wasRecorded: false,
       endedAtMs: null,
-      heir: undefined,
+      parentAtExit: undefined,
     };
     this.byId.set(reading.processId, process);
     this.byPid.set(reading.pid, process);
@@ -161,9 +161,9 @@ export class Population {
   }
 
   private classify(processes: ReadonlySet<TrackedProcess>): void {
-    const infants: TrackedProcess[] = [];
+    const justForked: TrackedProcess[] = [];
     for (const process of processes) {
-      if (process.heir !== undefined) continue;
+      if (process.parentAtExit !== undefined) continue;
       const { reading, command } = process;
       const { app, origin } = this.namer.name(reading, command);
       process.app = this.apps.totalsOf(app, origin === "rule");
@@ -171,13 +171,13 @@ export class Population {
         (pin) => pin.test(reading.name) || (command !== null && pin.test(command.line)),
       );
       process.info = null;
-      process.isInfant =
-        origin === "program" && process.isNewborn && reading.ageS >= -INFANCY_S && reading.ageS < INFANCY_S;
-      if (process.isInfant) infants.push(process);
+      process.isJustForked =
+        origin === "program" && process.isNew && reading.ageS >= -JUST_FORKED_S && reading.ageS < JUST_FORKED_S;
+      if (process.isJustForked) justForked.push(process);
     }
     // Eldest first, so that an infant's own child ends up in the same application.
-    for (const infant of infants.sort((a, b) => b.reading.ageS - a.reading.ageS || a.reading.pid - b.reading.pid)) {
-      infant.app = this.parentOf(infant)?.app ?? infant.app;
+    for (const child of justForked.sort((a, b) => b.reading.ageS - a.reading.ageS || a.reading.pid - b.reading.pid)) {
+      child.app = this.parentOf(child)?.app ?? child.app;
     }
   }
 
@@ -187,7 +187,7 @@ export class Population {
   }
 
   private lineageOf(process: TrackedProcess): StartedProcess {
-    const parent = process.heir === undefined ? this.parentOf(process) : process.heir;
+    const parent = process.parentAtExit === undefined ? this.parentOf(process) : process.parentAtExit;
     return { info: this.infoOf(process), parentProcessId: parent?.reading.processId ?? null };
   }
 }
