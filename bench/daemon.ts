@@ -10,7 +10,7 @@ import { isInstalled, type Measured, PEERS } from "./daemon/peers.js";
 import { cpuMs, median, openStage, type Stage, statusMiB } from "./daemon/stage.js";
 
 const INTERVAL_MS = 2000;
-/** One round of the slower beat, so that every window holds the same work. */
+/** One round of the reads that happen every few sweeps, so that every window holds the same work. */
 const TICKS_PER_WINDOW = 5;
 /** Loading the program and the first full sweep are left out of every figure. */
 const START_S = 10;

@@ -1,4 +1,4 @@
-// An hour's backlog from the spool into a real Postgres: `npx tsx bench/drain.ts`.
+// An hour of queued ticks from the spool into a real Postgres: `npx tsx bench/drain.ts`.
 // It is timed from the start of a collector's delivery, so reading the spool and connecting are included.
 import { mkdtempSync, readFileSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";

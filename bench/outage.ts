@@ -1,6 +1,6 @@
 // A day without the database, with the spool off: `npx tsx bench/outage.ts [hours]`.
 // Ticks come as fast as delivery takes them. Memory is counted from the end of an hour of healthy delivery,
-// until the backlog is delivered.
+// until the queue is delivered.
 import { setImmediate as nextTurn, setTimeout as sleep } from "node:timers/promises";
 import { setFlagsFromString } from "node:v8";
 import { runInNewContext } from "node:vm";

@@ -11,7 +11,7 @@ export const INTERVAL_MS = 2000;
 const BATCH_TICKS = 32;
 const SLOW = { deadlineMs: HOUR_MS };
 
-/** Writes the ticks of fromMs <= ts < toMs through the real writer, in batches as large as a backlog's. */
+/** Writes the ticks of fromMs <= ts < toMs through the real writer, in batches as large as after an outage. */
 export async function writeRange(writer: TickWriter, next: (tsMs: number) => Tick, fromMs: number, toMs: number) {
   for (let tsMs = fromMs; tsMs < toMs; ) {
     const batch: Tick[] = [];

@@ -27,7 +27,7 @@ export interface RunningDelivery {
   close(): Promise<void>;
 }
 
-/** Only a rival stops the start. Without a usable directory the spool stays shut, and asks for the lock again later. */
+/** Fails only if another collector holds the lock. If the directory is unusable, the spool asks again later. */
 async function claimDataDirectory(
   dataDir: string,
   logger: Logger,

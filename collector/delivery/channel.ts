@@ -11,7 +11,7 @@ import { NotDeliveredError, RejectedTicksError, type Sink } from "./sink.js";
 
 /** How long a tick may stay unencoded in the hope of quick delivery, unless the next one comes sooner. */
 const GRACE_MS = 1000;
-/** How long the backlog lets the next live tick go first. */
+/** How long queued ticks wait, so that the next live tick goes first. */
 const LIVE_FIRST_MS = 2500;
 const FIRST_RETRY_MS = 200;
 const MAX_RETRY_MS = 4000;
@@ -112,7 +112,7 @@ export class Channel {
     );
   }
 
-  /** Hands the ticks that were not delivered in time to the backlog. */
+  /** Hands the ticks that were not delivered in time to the queue. */
   #save(): void {
     clearTimeout(this.#graceTimer);
     const sent = this.#sent;

@@ -35,7 +35,7 @@ export function attributeToProcesses(
 
 /**
  * A process that was not in the top before has no earlier level, but its application's total is exact: what the other
- * processes do not explain of that total's rise is shared among such newcomers.
+ * processes do not explain of that total's rise is shared among such processes.
  */
 function levelChanges(timeline: Timeline, usage: AppUsage, rise: Rise): ProcessChange[] {
   const at = ({ process, values }: ProcessUsage, index: number) =>

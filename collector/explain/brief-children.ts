@@ -7,7 +7,7 @@ const MIN_SIBLINGS = 5;
 
 /**
  * Credits a parent with the CPU of its many brief children. Those that lived between two samples already count there;
- * those that a sample happened to catch would otherwise scatter one cause over many innocent-looking processes.
+ * those that a sample happened to catch would otherwise spread one cause over many small processes.
  */
 export function creditBriefChildren(timeline: Timeline): Timeline {
   const childrenByParent = new Map<ProcessTrack, ProcessTrack[]>();

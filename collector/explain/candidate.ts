@@ -46,14 +46,14 @@ export function fromTo(unit: Resource["unit"], { before, after }: Change): strin
   return `from ${format(before).replace(" cores", "")} to ${format(after)}`;
 }
 
-/** What every lead about a rise has, whoever is behind it. */
+/** What every candidate about a rise has, whatever caused it. */
 export function aboutRise({ name, unit, symptomOf = [] }: Resource, timeline: Timeline, rise: Rise) {
   const span = { fromMs: stepAt(timeline, rise.first).fromMs, toMs: stepAt(timeline, rise.last).toMs };
   return { resource: name, unit, symptomOf, span };
 }
 
 /**
- * A lead's lines and contributors, as they stand among the `ranked` findings. Each finding measures over a stretch of
+ * A candidate's lines and contributors among the `ranked` findings. Each finding is computed over a stretch of time of
  * its own, so an application's share of a resource is given only once: in its own finding, or else in the first that
  * names it. The others refer to that one.
  */

@@ -68,7 +68,7 @@ function isAbout(event: KnownEvent, { app, process }: Candidate): boolean {
   return event.process ? event.process.processId === process?.processId : app !== null && app === appOf(event);
 }
 
-/** Lets the events, which are in order of time, confirm the leads that they match. Returns the leads of the others. */
+/** Lets the events, in order of time, confirm the candidates that they match. The others become new candidates. */
 export function weighEvents(events: readonly KnownEvent[], candidates: readonly Candidate[], focus: Span): Candidate[] {
   const weighed = events.flatMap((event) => {
     const meaning = meaningOf(event);

@@ -57,7 +57,7 @@ function shortlist(candidates: readonly Candidate[]): Candidate[] {
 
 function risesIn(recorded: Timeline, focus: Span): Candidate[] {
   const timeline = creditBriefChildren(recorded);
-  // A tenth of a core is news on two cores, but not on sixty-four.
+  // A tenth of a core matters on two cores, but not on sixty-four.
   const cpuFloor = (timeline.host.at(-1)?.cpuCount ?? 0) / 100;
   return [
     ...SYSTEM_RESOURCES.flatMap((resource) => {
@@ -72,7 +72,7 @@ function risesIn(recorded: Timeline, focus: Span): Candidate[] {
 const READ_COMMAND =
   /(\bproctrail|dist\/cli\/main\.js) (explain|report|top|apps|history|threads|events|functions|erlang|hosts)\b/;
 
-/** Whether a rise comes from looking: from the very command that asks, or from the warm-up of the collector and its database. */
+/** Whether proctrail caused a rise: a read command, or the start-up of the collector and its database. */
 function isCausedByProctrail({ app, process: culprit, span }: Candidate, { processes }: Timeline): boolean {
   if (READ_COMMAND.test(culprit?.command ?? "")) return true;
   return processes.some(

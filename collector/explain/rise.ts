@@ -24,19 +24,19 @@ export function mean(values: readonly number[], from = 0, to = values.length): n
   return to > from ? total / (to - from) : 0;
 }
 
-/** Dozens of series are each searched for their best split, so the usual two or three would cry wolf. */
+/** Dozens of series are each searched for their best split, so the usual two or three would give false alarms. */
 const MIN_STANDARD_ERRORS = 5;
 
 /** A rise must be this many times the usual swing, which covers noise that wanders rather than jitters. */
 const SWING_FACTOR = 2;
 
-/** In a past of fewer steps than this, a single burst may well be the habit. */
+/** In a past of fewer steps than this, a single burst may be a recurring one. */
 const LONG_PAST_STEPS = 60;
 
 /** A climb by at least `floor` up to step `end` that is more than the series' usual ups and downs. */
 export function levelRise(values: readonly number[], end: number, floor: number): Rise | null {
   const after = values[end] as number;
-  // Along a ramp this measure grows all the way back to the ramp's foot, and beyond the foot it shrinks.
+  // On a steady climb, the fit is best at the step where the climb began.
   let start = end;
   let bestFit = 0;
   for (let index = 0; index < end; index++) {
@@ -46,7 +46,7 @@ export function levelRise(values: readonly number[], end: number, floor: number)
   const before = values[start] as number;
   if (after - before < Math.max(floor, before * MIN_LEVEL_GROWTH)) return null;
 
-  // What keeps coming back down is a saw. One earlier fall may have been an incident like this one.
+  // A level that rises and falls repeatedly is ignored. One earlier fall may have been an incident like this one.
   const fallWithin = falls(values.slice(start, end + 1))[0] ?? 0;
   const recurringFall = falls(values.slice(0, end + 1))[1] ?? 0;
   if (after - before < 2 * Math.max(fallWithin, recurringFall)) return null;
@@ -110,7 +110,7 @@ function exceedsJitter(past: readonly number[], stretch: readonly number[]): boo
   return mean(stretch) - mean(past) >= MIN_STANDARD_ERRORS * spread * Math.min(bothDeviation, 3 * pastDeviation);
 }
 
-/** One earlier episode of the same height may have been an incident too; two are a habit. */
+/** Recurring bursts are ignored. A single earlier one of the same height may have been an incident too. */
 function isNotRecurring(usual: readonly number[], before: number, after: number): boolean {
   const high = before + (after - before) / SWING_FACTOR;
   const episodeCount = usual.filter((value, index) => value >= high && (usual[index - 1] ?? before) < high).length;

@@ -76,7 +76,7 @@ function appRise({ timeline, resource }: ResourceUsage, usage: AppUsage, focus: 
   return single && top && top.after >= single.after * 0.8 ? { usage, rise: single } : null;
 }
 
-/** Any program takes some memory as it starts. That is news only when it takes much, or goes on taking. */
+/** Any program takes some memory as it starts. That is reported only when it takes much, or keeps growing. */
 function isOrdinaryStart({ timeline, resource }: ResourceUsage, usage: AppUsage, rise: Rise): boolean {
   if (resource.name !== "memory" || gain(rise) >= ORDINARY_START_BYTES) return false;
   const startedAtMs = attributeToProcesses(timeline, resource, usage, rise)[0]?.process.startedAtMs;

@@ -1,4 +1,4 @@
-/** A token bucket. Its user refills it, so that it needs no clock and no timer. */
+/** Its user refills it, so that it needs no clock and no timer. */
 export class TokenBucket {
   readonly #perS: number;
   readonly #burst: number;

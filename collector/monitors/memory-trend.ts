@@ -5,7 +5,7 @@ export const SEGMENTS_PER_WINDOW = 8;
 const SCALE_FACTOR = 4;
 const SCALE_COUNT = 5;
 
-/** Memory that falls to this part of its peak has been given back: that was a tooth of a saw. */
+/** Memory that falls to this part of its peak has been given back, which ends one cycle of rise and fall. */
 const FALL_FACTOR = 0.75;
 
 export interface Growth {
@@ -45,7 +45,7 @@ export class MemoryTrend {
       this.#peakBytes = bytes;
     } else if (bytes < this.#peakBytes * FALL_FACTOR) {
       const lengthS = nowS - this.#fellAtS;
-      // A fall that takes several samples is still one tooth.
+      // A fall that takes several samples is still one cycle.
       const isSameFall = this.#lastCycle !== null && lengthS < this.#lastCycle.lengthS / 4;
       if (!isSameFall) this.#lastCycle = { peakBytes: this.#peakBytes, lengthS };
       this.#fellAtS = nowS;
@@ -87,7 +87,7 @@ export class MemoryTrend {
     return steps > 0 && riseOver(floors, steps) >= (bytesPerS * steps * segmentS) / 4;
   }
 
-  /** Starts all windows afresh. The last tooth is remembered. */
+  /** Starts all windows afresh. The last cycle is remembered. */
   forgetGrowth(): void {
     for (const scale of this.#scales) {
       scale.floors = [];
@@ -101,7 +101,7 @@ export class MemoryTrend {
     return this.#scales.some(({ floors }) => floors.length > steps && riseOver(floors, steps) >= minBytes / 2);
   }
 
-  /** One tooth of a slow saw looks like a leak, until it outgrows or outlasts the tooth before it. */
+  /** Memory that rises and falls slowly looks like a leak. A rise counts once it is higher or longer than the last. */
   #repeatsLastCycle(floors: readonly number[], segmentS: number, nowS: number): boolean {
     const lastCycle = this.#lastCycle;
     if (!lastCycle || lastCycle.lengthS <= segmentS) return false;

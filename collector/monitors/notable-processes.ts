@@ -7,7 +7,7 @@ const LARGE_BYTES = 100 * 1024 ** 2;
 const BUSY_CORES = 0.25;
 const MAX_RECENT_STARTS = 512;
 
-/** A process that turns large or busy later than this many waits after its start is not news for having started. */
+/** A process gets a start event only if it turns large or busy within this many times `--notable-after`. */
 const START_WINDOW_FACTOR = 5;
 
 /** The start and end of processes that an operator would miss: large, busy or pinned ones that lived for a while. */
@@ -48,7 +48,7 @@ export class NotableProcessMonitor implements Stage {
         detail: { rss_bytes: rssBytes, age_s: ageS },
       });
     }
-    // The map is in order of birth.
+    // The map is in order of start.
     for (const [processId, { bornAtS }] of this.#recentStarts) {
       if (this.#nowS - bornAtS <= this.#minLifeS * START_WINDOW_FACTOR) break;
       this.#recentStarts.delete(processId);

@@ -24,7 +24,7 @@ const WRAPPERS = /^((ba|da|a|z|k)?sh|env|sudo|su|runuser|timeout|tini|dumb-init|
 const STORM_FORKS_PER_S = 10;
 const YOUNG_MS = 100;
 
-/** Start times are counted in ticks of 10 ms, and a sweep takes time. */
+/** Start times are counted in clock ticks of 10 ms, and a sweep takes time. */
 const CLOCK_SLACK_MS = 50;
 
 interface Program {

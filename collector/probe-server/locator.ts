@@ -24,7 +24,7 @@ export const PLAIN_PID_LOCATOR: Locator = {
 };
 
 /**
- * Finds a probe's process under a proc root. A process's start ticks and its innermost pid are the same from every PID
+ * Finds a probe's process under a proc root. A process's start time and its innermost pid are the same from every PID
  * namespace, and anyone may read them; the namespace's own name settles a tie where we may read that too.
  */
 export class ProcLocator implements Locator {
@@ -61,7 +61,7 @@ export class ProcLocator implements Locator {
     return attempt(() => startClockTicksOf(readFileSync(`${this.#procRoot}/${pid}/stat`, "latin1")));
   }
 
-  /** All pids by their start ticks. Probes that ask before a search begins share it. */
+  /** All pids by their start time in clock ticks. Probes that ask before a search begins share it. */
   #search(): Promise<Map<number, number[]>> {
     if (this.#nextSearch) return this.#nextSearch;
     const search = this.#rest.then(() => {

@@ -7,7 +7,7 @@ import type { Identity, ProbeEvent, Report } from "./messages.js";
 import { type ProbeRows, ReportWindow } from "./report-window.js";
 import { StateTracker } from "./states.js";
 
-/** A report stands for this many of its intervals, which bridges the jitter between two beats. */
+/** A report stands for this many of its intervals, so that a late report leaves no gap. */
 const HOLD_INTERVALS = 2;
 const SILENCE = { intervals: 5, leastS: 30 };
 const OLDEST_EVENT_MS = DAY_MS;

@@ -1,5 +1,5 @@
 // What a report holds: the contract between the command that gathers it and the page that draws it.
-// Times are seconds since the epoch, and measures are named like the view columns.
+// Times are seconds since the epoch, and tracks are named like the view columns.
 
 /** Values for `Report.times`, from the index `start` on. */
 export interface Track {
@@ -7,7 +7,7 @@ export interface Track {
   readonly values: readonly (number | null)[];
 }
 
-/** A measure that was never known has no track. */
+/** A column that was never known has no track. */
 export type Tracks = Readonly<Record<string, Track>>;
 
 export interface Span {

@@ -31,7 +31,7 @@ export class Grid {
     return trackOf(this.#place(rows), pick);
   }
 
-  /** A peak that never exceeds its measure is left out, and the page falls back on the measure. */
+  /** A peak that never exceeds its mean is left out, and the page falls back on the mean. */
   tracks<Name extends string>(rows: readonly (Bucket & Record<Name, number | null>)[], names: readonly Name[]): Tracks {
     const isRedundant = (name: Name): boolean =>
       name.startsWith("peak_") && rows.every((row) => row[name] === row[name.slice("peak_".length) as Name]);

@@ -1,6 +1,6 @@
 import type { TickEvent } from "../model/tick.js";
 
-/** Sweeps are judged in groups, the dearest of each left out, so that one burst of new processes changes nothing. */
+/** Sweeps are checked in groups, without the costliest, so that one burst of new processes changes nothing. */
 const SWEEPS_PER_CHECK = 5;
 /** The first sweeps pay for compiling the code that runs them. */
 const WARM_UP_SWEEPS = 5;
@@ -16,7 +16,7 @@ export class CpuBudget {
   level = 0;
   private costs: number[] = [];
   private warmUpLeft = WARM_UP_SWEEPS;
-  /** How many calm verdicts it takes to bring the detail back. It grows each time that proves too soon. */
+  /** How many checks in a row must fit the budget to bring the detail back. It grows each time that proves too soon. */
   private calmChecksNeeded = 1;
   private calmChecks = 0;
 
@@ -88,8 +88,8 @@ export class CpuBudget {
 }
 
 /**
- * When the next sweep is due, on the monotonic clock. Sweeps keep their beat while they are on time. After a stall the
- * beat starts afresh, so that there is no burst to catch up.
+ * When the next sweep is due, on the monotonic clock. Sweeps that are on time keep a fixed schedule. After a stall the
+ * schedule starts again, so that there is no burst to catch up.
  */
 export function nextDueMs(dueMs: number, startedAtMs: number, endedAtMs: number, intervalMs: number): number {
   const wasLate = startedAtMs - dueMs > intervalMs / 4;

@@ -69,7 +69,7 @@ export function hostRow(
   const appCores = apps.reduce((total, app) => total + (app.cpuCores ?? 0), 0);
   const state = (count: number): number | null => (stateCounts.knowsStates ? count : null);
   return roundRow({
-    // The kernel samples the host's figure at timer ticks, and so can come out below the processes' exact clocks.
+    // The kernel samples the host's figure at timer interrupts, so it can be below the processes' exact clocks.
     cpuCores: Math.max(busyCores, appCores),
     peakCpuCores: null,
     unattributedCpuCores: user === null ? null : Math.max(0, busyCores - appCores),

@@ -92,7 +92,7 @@ export class ProcessRecorder {
     rows.processSamples.push(processRow(process, detail, scheduling, throttled, context, interval.elapsedS));
   }
 
-  /** A process's first rows come as soon as there is a span to measure. After that, all keep the same beat. */
+  /** A process's first rows come as soon as there is a span to measure. Later, all get theirs in the same ticks. */
   private areThreadRowsDue(recording: Recording): boolean {
     if (recording.threadRowsAtTick === 0) return recording.tickCount > 0;
     if (this.tickNumber % TICKS_BETWEEN_THREAD_ROWS !== 0) return false;

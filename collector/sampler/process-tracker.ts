@@ -43,7 +43,7 @@ export class ProcessTracker {
     private readonly options: ProcessTrackerOptions,
   ) {}
 
-  /** `elapsedS` is null for a baseline, in which nothing counts as used or as newborn. */
+  /** `elapsedS` is null for a baseline, in which nothing counts as used or as new. */
   update(reading: Reading, elapsedS: number | null): StartsAndEnds {
     const unnamed = new Set<TrackedProcess>();
     for (const process of this.active) {
@@ -125,7 +125,7 @@ export class ProcessTracker {
   }
 
   private admit(reading: ProcessReading, elapsedS: number | null): TrackedProcess {
-    // A process may be found one sweep late. An older one has only now become visible, and its past is not news.
+    // A process may be found one sweep late. An older one only just became visible, so its past is not counted.
     const isNew = elapsedS !== null && reading.ageS <= 2 * elapsedS + AGE_SLACK_S;
     const process: TrackedProcess = {
       reading,
@@ -175,7 +175,7 @@ export class ProcessTracker {
         origin === "program" && process.isNew && reading.ageS >= -JUST_FORKED_S && reading.ageS < JUST_FORKED_S;
       if (process.isJustForked) justForked.push(process);
     }
-    // Eldest first, so that an infant's own child ends up in the same application.
+    // Oldest first, so that the child of a just-forked process ends up in the same application.
     for (const child of justForked.sort((a, b) => b.reading.ageS - a.reading.ageS || a.reading.pid - b.reading.pid)) {
       child.app = this.parentOf(child)?.app ?? child.app;
     }

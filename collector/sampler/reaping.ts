@@ -1,6 +1,6 @@
 import type { TrackedProcess } from "./tracked-process.js";
 
-/** A parent that ignores SIGCHLD never inherits its children's counters, so a debt must lapse. */
+/** A parent that ignores SIGCHLD never inherits its children's counters, so a correction must expire. */
 const TICKS_TO_SETTLE = 2;
 const MAX_ANCESTORS = 64;
 
@@ -48,7 +48,7 @@ export class ReapingTracker {
       correction,
       reapers: this.possibleReapers(correction.child),
     }));
-    // Where the heir is certain, the debt goes first.
+    // Corrections whose reaper is certain go first.
     candidates.sort((a, b) => a.reapers.length - b.reapers.length);
     for (const { correction, reapers } of candidates) {
       for (const reaper of reapers) subtractFrom(correction, reaper);

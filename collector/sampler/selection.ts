@@ -19,12 +19,12 @@ interface LeaderState {
   weight: number;
 }
 
-/** The `size` items with the highest positive scores. Of equal scores, the one offered first stays. */
+/** The `size` items with the highest positive scores. Of equal scores, the one added first stays. */
 export class TopList<Item> {
   /** Highest first. */
   readonly items: Item[] = [];
   private readonly scores: number[] = [];
-  /** What a score must beat. Most offers end at this one comparison. */
+  /** What a score must exceed. Most calls end at this one comparison. */
   private minScore = 0;
 
   constructor(private readonly size: number) {}
@@ -43,7 +43,7 @@ export class TopList<Item> {
   }
 }
 
-/** One tick's rankings. Every living process is offered once. */
+/** One tick's rankings. Every living process is added once. */
 export class Rankings {
   readonly pinned: TrackedProcess[] = [];
   readonly zombiesByParentPid = new Map<number, number>();

@@ -16,7 +16,7 @@ interface SocketTotals {
 }
 
 /**
- * Turns socket readings, which come on a slower beat, into figures for every tick. A backlog holds until the next
+ * Turns socket readings, which come every few ticks, into figures for every tick. A backlog holds until the next
  * reading. Bytes moved over several ticks are spread over as many ticks to come: late, but smooth and with exact totals.
  */
 export class SocketTracker {

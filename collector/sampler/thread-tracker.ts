@@ -59,7 +59,7 @@ function ratesBetween(before: ThreadReading, now: ThreadReading, elapsedS: numbe
 function sharesBetween(before: ThreadReading, now: ThreadReading, elapsedS: number): ThreadShares {
   const user = counterDelta(now.profile?.userSeconds, before.profile?.userSeconds) ?? 0;
   const system = counterDelta(now.profile?.systemSeconds, before.profile?.systemSeconds) ?? 0;
-  // The exact time on a CPU is split as the coarse ticks were.
+  // The exact time on a CPU is split between user and system as the clock ticks were.
   const run = Math.min(1, (counterDelta(now.runSeconds, before.runSeconds) ?? user + system) / elapsedS);
   const systemShare = system > 0 ? (run * system) / (user + system) : 0;
   const wait = counterDelta(now.waitSeconds, before.waitSeconds);

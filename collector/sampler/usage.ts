@@ -24,13 +24,13 @@ export function counterDelta(now: number | null | undefined, before: number | nu
     ? null
     : Math.max(0, now - before);
 }
-/** The use between two readings; `before` is null for a newborn, which counts from zero. */
+/** The use between two readings; `before` is null for a new process, which counts from zero. */
 export function usageBetween(before: ProcessReading | null, now: ProcessReading): Usage {
   const user = counterDelta(now.userSeconds, before ? before.userSeconds : 0);
   const system = counterDelta(now.systemSeconds, before ? before.systemSeconds : 0);
   return {
     cpuSeconds: Math.max(0, now.cpuSeconds - (before?.cpuSeconds ?? 0)),
-    // The split comes in 10 ms ticks. Where none has passed, that of the whole life is the best guess.
+    // The split comes in clock ticks of 10 ms. Where none has passed, that of the whole life is the best guess.
     systemShare: shareOf(system, user) ?? shareOf(now.systemSeconds, now.userSeconds) ?? (system === null ? null : 0),
     childCpuSeconds: counterDelta(now.childCpuSeconds, before ? before.childCpuSeconds : 0),
     hasReaped:

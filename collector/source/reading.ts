@@ -7,7 +7,7 @@ export interface ProcessReading {
   readonly name: string;
   readonly isKernelThread: boolean;
   readonly username: string | null;
-  /** The cgroup path that says most about the process. */
+  /** The cgroup path most likely to name its service, container or pod. */
   readonly cgroup: string | null;
   /** Whether the source can tell which sockets are this process's. */
   readonly seesSockets: boolean;
@@ -128,7 +128,7 @@ export interface ThreadReading {
   readonly waitSeconds: number | null;
   readonly voluntarySwitches: number | null;
   readonly involuntarySwitches: number | null;
-  /** Read on the slower beat only. */
+  /** Read only every few sweeps. */
   readonly profile: ThreadProfile | null;
 }
 

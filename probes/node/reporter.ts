@@ -52,7 +52,7 @@ export function startReporting(
     const message = `Garbage collection (${kind}) paused the process for ${Math.round(durationMs)}ms.`;
     raise("long_gc", message, durationMs, settings.longGcMs, { gc_kind: kind });
   });
-  // The most telling come first: a collector that is short of room keeps the head of each report.
+  // The most important come first: a collector that is short of room keeps the head of each report.
   const instruments = [
     watchEventLoop(settings.longScheduleMs, onBlock),
     watchHttp(),

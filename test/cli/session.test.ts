@@ -18,7 +18,7 @@ test("read commands turn JIT off, whichever role they log in as", async () => {
   expect(await withDatabase(settings, (database) => database.query("SHOW jit"))).toEqual([{ jit: "off" }]);
 });
 
-describe("work that is started meanwhile", () => {
+describe("work that is started in parallel", () => {
   const backend = async (database) => (await database.query("SELECT pg_backend_pid() AS pid"))[0].pid;
 
   test("runs on a connection of its own, and fails where its result is asked for", async () => {

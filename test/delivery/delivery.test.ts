@@ -132,7 +132,7 @@ test("what went to memory moves to the disk once that works again", async () => 
   expect(health()).toMatchObject({ bufferTicks: 19, bufferBytes: 0 });
 });
 
-test("a poisonous tick in the backlog is set aside with an event, and its neighbours are stored", async () => {
+test("a refused tick in the queue is set aside with an event, and its neighbours are stored", async () => {
   const { database, disk, pushed, take } = setUp();
   database.mode = "down";
   await take(20);

@@ -116,7 +116,7 @@ describe.concurrent("no tick is lost or doubled", { timeout: 2 * WAIT_MS }, () =
     await link.cutAfterCommit("refusing");
     await running.takes(6);
     link.open();
-    // The tick in doubt again, the live one, and batches of the backlog.
+    // The tick in doubt again, the live one, and batches from the queue.
     for (let cuts = 0; cuts < 2; cuts++) await link.cutAfterCommit();
     await expectEachTickOnce(running, url);
   });

@@ -77,7 +77,7 @@ export function stage({ onTestFinished }: TestContext) {
             await this.takes(1);
             return (await queryOnce(databaseUrl, sql, [since])).length > 0;
           };
-          await waitUntil("the backlog is delivered", isThere, WAIT_MS);
+          await waitUntil("the queue is delivered", isThere, WAIT_MS);
         },
       };
     },

@@ -115,7 +115,7 @@ test("memory that saws up and down within the window is no leak, whatever its pe
   );
 });
 
-test("of a slower saw only the first tooth can be mistaken for a leak", () => {
+test("memory that rises and falls slowly can raise only one false alarm", () => {
   const { events } = monitors().run(
     4 * 3600,
     holding((atS) => 100 + (atS % 600)),

@@ -173,7 +173,7 @@ test("a step of the wall clock changes no rate, and a repeated timestamp is move
   ]);
 });
 
-test("TCP bytes read on the slow beat are spread, and their total is kept", () => {
+test("TCP bytes read every few ticks are spread, and their total is kept", () => {
   const next = sampling([reading(1, { rssBytes: 1 })]);
   const use = { backlogBytes: 7, backlogConnections: 0, receivedBytes: 1500, sentBytes: 0 };
   const ticks = [

@@ -7,7 +7,7 @@ function run(budget: CpuBudget, sweeps: number, costS: (sweep: number) => number
   );
 }
 
-test("sweeps keep their beat, and do not catch up after a stall", () => {
+test("sweeps keep their schedule, and do not catch up after a stall", () => {
   expect(nextDueMs(2000, 2003, 2010, 2000)).toBe(4000);
   expect(nextDueMs(2000, 61_000, 61_010, 2000)).toBe(63_000);
   expect(nextDueMs(2000, 2000, 9000, 2000)).toBe(9500);

@@ -28,7 +28,7 @@ export function windowOf({ at, from, to }: When, latest: Date, lengthMs: number)
   return { from: new Date((to ?? latest).getTime() - lengthMs), to: to ?? latest };
 }
 
-/** For what is read on a slower beat than samples: the window asked for, or the minute around or before a moment. */
+/** For what is read less often than samples: the window asked for, or the minute around or before a moment. */
 export function lastMinuteOf(when: When, host: Host, endedAt: Date | null): Window {
   const lengthMs = Math.max(60, 30 * host.interval_s) * 1000;
   const moment = when.at && new Date(when.at.getTime() + lengthMs / 2);

@@ -42,7 +42,7 @@ export interface RankedTable<Row, Key extends keyof Row, Name extends NumericCol
   readonly rankings: Readonly<Record<Ranking, Ranked<Name>>>;
   /** The first is always shown, and so is the one ranked by. The others are shown if some row has more than zero. */
   readonly valueColumns: readonly [header: string, name: Name, unit: NumericUnit, dropOrder: number][];
-  /** Puts the table's own columns around those of the measures and the trend. */
+  /** Puts the table's own columns around those of the values and the trend. */
   layOut(figures: Column<Row>[], period: RecordedPeriod): Column<Row>[];
   series(
     database: Queryable,
@@ -84,7 +84,7 @@ export function rankedAnswer<Row extends object, Key extends keyof Row, Name ext
   };
 }
 
-/** A sparkline of the ranked measure over the window, with its peak, or over what led up to the moment. */
+/** A sparkline of the ranked value over the window, with its peak, or over what led up to the moment. */
 async function trendColumns<Row, Key extends keyof Row, Name extends NumericColumn<Row>>(
   { database, host, period, by }: RankingQuestion,
   { key, rankings, series }: RankedTable<Row, Key, Name>,

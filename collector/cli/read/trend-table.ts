@@ -13,7 +13,7 @@ export interface Point extends Bucket {
   readonly peak: number | null;
 }
 
-/** One measure over time. */
+/** One value over time. */
 export interface Trend {
   readonly label: string;
   readonly unit: NumericUnit;

@@ -57,7 +57,7 @@ export function columnsOf<Name>(specs: readonly TrendSpec<Name>[]): Name[] {
   return specs.flatMap(([, name, , peak]) => (peak ? [name, peak] : [name]));
 }
 
-/** The first two measures, and those of the rest that were ever more than zero. */
+/** The first two trends, and those of the rest that were ever more than zero. */
 export function trendsOf<Name extends string>(
   rows: readonly (Bucket & Record<NoInfer<Name>, number | null>)[],
   specs: readonly TrendSpec<Name>[],

@@ -13,7 +13,7 @@ const WARNINGS = {
   dropped: "can be merged no further, and the oldest are being dropped",
 };
 
-/** Counts and reports what one sink's backlog lost. */
+/** Counts and reports what one sink's queue lost. */
 export class LossReporter implements QueueListener {
   readonly #sinkName: string;
   readonly #logger: Logger;
@@ -50,7 +50,7 @@ export class LossReporter implements QueueListener {
     );
   }
 
-  /** A disk that is nearly full fails and recovers all the time, so only trouble after a quiet hour is news. */
+  /** A disk that is nearly full fails and recovers all the time, so trouble is logged only after a quiet hour. */
   onDiskTrouble(directory: string, reason: string): void {
     const isNew = performance.now() - this.#diskTroubleMs > QUIET_DISK_MS;
     this.#diskTroubleMs = performance.now();
@@ -65,7 +65,7 @@ export class LossReporter implements QueueListener {
   /** `path` is where a copy of the tick is kept, if anywhere. */
   onRejected(tick: Tick, reason: string, path: string | null): void {
     this.#counts.dropped += tick.tickCount;
-    // The account of earlier losses must not go down with the tick that carried it.
+    // Events about earlier losses must not be lost with the tick that carried them.
     for (const event of tick.events) {
       if (event.kind === "data_shed" && !isShedEvent(event, "merged")) this.#record({ ...event, tsMs: Date.now() });
     }
@@ -83,7 +83,7 @@ export class LossReporter implements QueueListener {
     this.#logger.warn({ sink: this.#sinkName, remedy }, message);
   }
 
-  /** The backlog is gone: trouble with the next one is news again. */
+  /** The queue is empty, so the next outage may log these warnings again. */
   onDrained(): void {
     for (const topic of ["merged", "dropped", "damage"]) this.#warned.delete(topic);
   }

@@ -87,7 +87,7 @@ export class SeriesTotals {
 }
 
 /**
- * The `count` most telling rows: the leaders by each of `rankedBy` in turn, and those present for longest,
+ * The `count` most important rows: the leaders by each of `rankedBy` in turn, and those present for longest,
  * among which are the pinned processes.
  */
 export function leadingRows(rows: readonly MergedRow[], rankedBy: readonly string[], count: number): Set<MergedRow> {

@@ -118,7 +118,7 @@ export class Coarsener {
 }
 
 /**
- * Drops the first `count` records, which must leave one. That one takes over their events and the account of the loss,
+ * Drops the first `count` records, which must leave one. That one takes over their events and the report of the loss,
  * so that both are exactly as durable as the drop. The oldest events go only when it would outgrow `maxRecordBytes`.
  */
 export async function dropOldest(records: readonly TickRecord[], count: number, maxRecordBytes: number): Promise<Shed> {

@@ -49,7 +49,7 @@ async function claim(directory: string): Promise<Server | null> {
       if (await isListening(join(directory, name))) isAlone = false;
       else await rm(join(directory, name), { force: true, recursive: true });
     }
-    // A rival that looked between our bind and our listen has taken us for dead.
+    // Another collector that looked between our bind and our listen has removed our socket as stale.
     const isVisible = await access(join(directory, ownName)).then(
       () => true,
       () => false,

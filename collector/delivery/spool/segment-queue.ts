@@ -23,7 +23,7 @@ export interface QueueListener {
   onUnreadable(name: string, reason: string): void;
 }
 
-/** A segment that is held for whoever took it, until it is removed or given back. */
+/** A segment with its records. Nothing else touches it until it is removed or released. */
 export interface HeldSegment {
   readonly segment: Segment;
   readonly records: readonly TickRecord[];
@@ -50,7 +50,7 @@ export class SegmentQueue {
   readonly #segmentBytes: number;
   readonly #listener: QueueListener;
   readonly #coarsener = new Coarsener();
-  // New ticks have a lane of their own, so that they never wait for a merge.
+  // Appends run apart from the other work, so that a new tick never waits for a merge.
   readonly #appending = serialRunner();
   readonly #upkeep = serialRunner();
   /** Names that must be gone before anything else changes: they would come back to life after a restart. */
@@ -109,7 +109,7 @@ export class SegmentQueue {
     });
   }
 
-  /** Stores a tick that the sink may have. The segment is held: it is for the next run, should this one not settle it. */
+  /** Stores a tick that the sink may have. The segment is held for the next run, unless this one settles it. */
   park(record: TickRecord): Promise<Segment> {
     return this.#appending(() => this.#begin({ level: 0, isOffered: true }, [record]));
   }
@@ -122,7 +122,7 @@ export class SegmentQueue {
     });
   }
 
-  /** Lends the oldest segment. If it is for the sink, that is on record before the sink sees any of it. */
+  /** Holds and reads the oldest segment. One for the sink is marked as offered before the sink sees any of it. */
   holdOldest(purpose: "offer" | "move"): Promise<HeldSegment | null> {
     return this.#upkeep(async () => {
       await this.#removeObsolete();

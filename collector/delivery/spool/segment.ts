@@ -25,7 +25,7 @@ export interface SegmentLabel {
   isOffered: boolean;
 }
 
-/** A run of records that is stored, merged and delivered as a unit, so that a long backlog needs no index. */
+/** A run of records that is stored, merged and delivered as a unit, so that a long queue needs no index. */
 export interface Segment extends SegmentLabel {
   bytes: number;
   recordCount: number;

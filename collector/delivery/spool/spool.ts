@@ -21,7 +21,7 @@ const HUNG_MS = 2000;
 const MAX_INBOX_RECORDS = 64;
 const REJECTED_FILES = 16;
 
-/** The disk's share of a backlog. What the disk does not take, because it fails or hangs, goes to `memory`. */
+/** A delivery queue's part on disk. What the disk does not take, because it fails or hangs, goes to `memory`. */
 export class Spool {
   readonly queue: SegmentQueue;
   readonly #settings: SpoolSettings;

@@ -47,7 +47,7 @@ function readUnits(path: string): KernelUnits {
     const units = attempt(() => parseAuxv(readFileSync(`${root}/self/auxv`), wordBytes, endianness()));
     if (units) return units;
   }
-  // A binary with file capabilities may not read its own auxv. Every architecture that Node runs on has 100 ticks.
+  // A binary with file capabilities may not read its own auxv. USER_HZ is 100 wherever Node runs.
   return {
     pageBytes: matchNumber(readOptional("/proc/self/smaps"), /KernelPageSize:\s+(\d+)/, 1024) ?? 4096,
     clockTicksPerS: 100,

@@ -2,8 +2,8 @@ import type { PidCgroup } from "../procfs/pid-cgroup.js";
 import type { ProcessReading } from "../reading.js";
 import type { KernelDirectory } from "./kernel-files.js";
 
-// Most of what runs on a host wakes briefly and sleeps again, and little about it can have changed. Its CPU, memory and
-// I/O are read each time. Its descriptor count, `status` and wait channel wait until one of these bounds is reached.
+// Most processes on a host are nearly idle: they wake briefly, and little about them changes. Their CPU, memory and
+// I/O are read each time. The descriptor count, `status` and wait channel are deferred up to one of these bounds.
 export const NEAR_IDLE_CPU_S = 0.003;
 export const MAX_DEFERRED_SWEEPS = 5;
 
