@@ -20,6 +20,12 @@ import { parseJson, quote } from "./values.js";
 
 const MAX_BYTES = 2 ** 20;
 
+const READ_FAULTS: Readonly<Record<string, string>> = {
+  ENOENT: "there is no such file",
+  EISDIR: "it is a directory",
+  EACCES: "this user may not read it",
+};
+
 const SYNTAX_REMEDIES: Partial<Record<YAMLError["code"], string>> = {
   TAB_AS_INDENT: "Indent with spaces.",
   DUPLICATE_KEY: "Keep one of the two. To give several values, write a list.",
@@ -97,12 +103,6 @@ function offsetOf(node: unknown, [step, ...rest]: readonly (string | number)[]):
   if (isNode(child)) return offsetOf(child, rest);
   return isNode(node) ? (node.range?.[0] ?? 0) : 0;
 }
-
-const READ_FAULTS: Readonly<Record<string, string>> = {
-  ENOENT: "there is no such file",
-  EISDIR: "it is a directory",
-  EACCES: "this user may not read it",
-};
 
 /** The text of a config file in UTF-8 or UTF-16, with or without a byte-order mark, with plain line ends. */
 function readConfigText(file: string): string {

@@ -3,8 +3,6 @@ import { type Option, type Options, type RawValue, ValueError, type ValuesOf, va
 import { nearestSpelling } from "./spelling.js";
 import { parseJson } from "./values.js";
 
-const PREFIX = "PROCTRAIL_";
-
 /** A value that the user gave for an option. */
 export interface Setting {
   readonly raw: RawValue;
@@ -68,6 +66,8 @@ function parseSetting(option: Option<unknown>, setting: Setting): unknown {
     throw new UsageError(`${setting.place(error.path)}: ${error.message}`, error.remedy);
   }
 }
+
+const PREFIX = "PROCTRAIL_";
 
 // Kubernetes adds these for every Service whose name starts with `proctrail`.
 const SERVICE_LINK = /_(SERVICE_HOST|SERVICE_PORT(_\w+)?|PORT(_\d+_(TCP|UDP|SCTP)(_\w+)?)?)$/;

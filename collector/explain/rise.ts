@@ -2,8 +2,16 @@
 export const MIN_BASELINE_STEPS = 3;
 
 const MIN_LEVEL_GROWTH = 0.05;
-
 const MIN_RATE_GROWTH = 0.25;
+
+/** Dozens of series are each searched for their best split, so the usual two or three would give false alarms. */
+const MIN_STANDARD_ERRORS = 5;
+
+/** A rise must be this many times the usual swing, which covers noise that wanders rather than jitters. */
+const SWING_FACTOR = 2;
+
+/** In a past of fewer steps than this, a single burst may be a recurring one. */
+const LONG_PAST_STEPS = 60;
 
 /** A `rate` is spent and gone, as CPU is; a `level` builds up, as memory does. */
 export type Shape = "rate" | "level";
@@ -23,15 +31,6 @@ export function mean(values: readonly number[], from = 0, to = values.length): n
   for (let index = from; index < to; index++) total += values[index] as number;
   return to > from ? total / (to - from) : 0;
 }
-
-/** Dozens of series are each searched for their best split, so the usual two or three would give false alarms. */
-const MIN_STANDARD_ERRORS = 5;
-
-/** A rise must be this many times the usual swing, which covers noise that wanders rather than jitters. */
-const SWING_FACTOR = 2;
-
-/** In a past of fewer steps than this, a single burst may be a recurring one. */
-const LONG_PAST_STEPS = 60;
 
 /** A climb by at least `floor` up to step `end` that is more than the series' usual ups and downs. */
 export function levelRise(values: readonly number[], end: number, floor: number): Rise | null {

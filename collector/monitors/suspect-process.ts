@@ -7,6 +7,26 @@ import { CLEAR_FACTOR, Conditions } from "./conditions.js";
 import { findProcess } from "./events.js";
 import type { Thresholds } from "./thresholds.js";
 
+/** Below this a process in uninterruptible sleep makes no progress. A busy disk writer is often in that state too. */
+const STUCK_CPU_CORES = 0.001;
+
+/** A reader that keeps up with a fast sender always has something waiting, but never this much of its intake. */
+const TOLERATED_BACKLOG_S = 1;
+
+/** One reason to suspect a process. */
+export interface SuspectRule {
+  readonly reason: string;
+  /** Names the condition, as in "the … of nginx". */
+  readonly noun: string;
+  readonly sustainS: number;
+  /** The value over its threshold, so 1 or more is suspect; null when it is unknown. */
+  ratio(sample: ProcessSample, host: HostSample): number | null;
+  /** Called only when the ratio is 1 or more. `text` follows the process's name. */
+  describe(sample: ProcessSample, host: HostSample): { text: string; value: number; threshold: number };
+}
+
+const orNever = (threshold: number): number => (threshold > 0 ? threshold : Number.POSITIVE_INFINITY);
+
 /** Processes that are suspect for one reason. Each reason has its own monitor, so that none can crowd out another. */
 export function suspectProcessMonitor(rule: SuspectRule, clearS: number): Stage {
   const { reason, noun, sustainS } = rule;
@@ -39,26 +59,6 @@ export function suspectProcessMonitor(rule: SuspectRule, clearS: number): Stage 
     },
   };
 }
-
-/** One reason to suspect a process. */
-export interface SuspectRule {
-  readonly reason: string;
-  /** Names the condition, as in "the … of nginx". */
-  readonly noun: string;
-  readonly sustainS: number;
-  /** The value over its threshold, so 1 or more is suspect; null when it is unknown. */
-  ratio(sample: ProcessSample, host: HostSample): number | null;
-  /** Called only when the ratio is 1 or more. `text` follows the process's name. */
-  describe(sample: ProcessSample, host: HostSample): { text: string; value: number; threshold: number };
-}
-
-/** Below this a process in uninterruptible sleep makes no progress. A busy disk writer is often in that state too. */
-const STUCK_CPU_CORES = 0.001;
-
-/** A reader that keeps up with a fast sender always has something waiting, but never this much of its intake. */
-const TOLERATED_BACKLOG_S = 1;
-
-const orNever = (threshold: number): number => (threshold > 0 ? threshold : Number.POSITIVE_INFINITY);
 
 /** The reasons whose thresholds are not turned off. */
 export function suspectRules(thresholds: Thresholds): SuspectRule[] {

@@ -1,13 +1,13 @@
 import { cleanText } from "../text/clean.js";
 
-const MASK = "***";
-
 export type ArgumentsMode = "none" | "scrubbed" | "full";
 
 /** Enough for a JVM's class path to be followed by its main class. */
 export const MAX_COMMAND_BYTES = 32_768;
 const MAX_ARGUMENT_LENGTH = 1024;
 const MAX_ARGUMENT_COUNT = 256;
+
+const MASK = "***";
 
 /** A name that announces a secret, in any case and with any separators: `--db-password`, `apiKey`, `AUTH_TOKEN`. */
 const SECRET_NAME =

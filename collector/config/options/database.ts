@@ -5,8 +5,6 @@ import { integer } from "../quantities.js";
 import { parseSchedule } from "../schedule.js";
 import { orOff, path, refine, text, toggle } from "../values.js";
 
-const DEFAULT_SCHEDULE = "1-51/10 * * * *";
-
 function stateDirectory(): string {
   const { LOCALAPPDATA, XDG_STATE_HOME } = process.env;
   if (process.platform === "win32") return join(LOCALAPPDATA || join(homedir(), "AppData", "Local"), "proctrail");
@@ -49,6 +47,8 @@ export const DATABASE_OPTIONS = {
     }),
   },
 } satisfies OptionGroup;
+
+const DEFAULT_SCHEDULE = "1-51/10 * * * *";
 
 const schedule = refine(text("cron"), (expression) => {
   // Checking loads node-cron, which every command would otherwise pay for.
