@@ -33,7 +33,7 @@ test("a tick that Postgres refuses is set aside, and the rest of its batch is st
     }
   });
   expect(await db.query("SELECT FROM proctrail.host_samples")).toHaveLength(19);
-  expect(channel.account.withEvents(makeTick()).events).toMatchObject([{ detail: { action: "rejected", ticks: 1 } }]);
+  expect(channel.losses.withEvents(makeTick()).events).toMatchObject([{ detail: { action: "rejected", ticks: 1 } }]);
 });
 
 test("ticks that no longer fit after a migration under an open connection wait, and are not set aside", async () => {
