@@ -1,13 +1,12 @@
 import type { Config } from "../config/config.js";
 import type { Logger } from "../log/logger.js";
 import type { Stage } from "../model/stage.js";
-import { nextDueMs } from "../sampler/beat.js";
-import { CpuBudget } from "../sampler/cpu-budget.js";
+import { CpuBudget, nextDueMs } from "../sampler/cpu-budget.js";
 import { formatDuration } from "../text/format.js";
 import { startDelivery } from "./delivery.js";
 import { startMaintenance } from "./maintenance.js";
 import { startMonitors } from "./monitors.js";
-import { becomeDaemon, leaveSoon, StopSignal } from "./process-setup.js";
+import { configureProcess, StopSignal, scheduleExit } from "./process-setup.js";
 import { Recorder } from "./recorder.js";
 import { openSampler } from "./sampler.js";
 
@@ -15,14 +14,14 @@ type Closer = () => unknown;
 
 /** Records until a signal asks it to stop. `hint` is logged with the start, and says how to read the history. */
 export async function runDaemon(config: Config, logger: Logger, hint: string): Promise<void> {
-  becomeDaemon();
+  configureProcess();
   const stop = new StopSignal();
   const closers: Closer[] = [];
   try {
     await record(config, logger, stop, closers, hint);
   } finally {
     for (const close of closers.reverse()) await close();
-    leaveSoon();
+    scheduleExit();
   }
   logger.info("Stopped.");
 }

@@ -27,19 +27,19 @@ export interface RunningDelivery {
   close(): Promise<void>;
 }
 
-/** Only a rival stops the start. Without a usable directory the spool stays shut, and asks for the lock again later. */
+/** Fails only if another collector holds the lock. If the directory is unusable, the spool asks again later. */
 async function claimDataDirectory(
   dataDir: string,
   logger: Logger,
 ): Promise<DirectoryLock & { ensure(): Promise<void> }> {
   let held: DirectoryLock | undefined;
   let attempt: Promise<void> | undefined;
-  let sawRival = false;
-  const onRival = () => {
-    sawRival = true;
+  let isContended = false;
+  const onContention = () => {
+    isContended = true;
   };
   const ensure = () => {
-    attempt ??= lockDirectory(dataDir, onRival).then(
+    attempt ??= lockDirectory(dataDir, onContention).then(
       (lock) => {
         held = lock;
       },
@@ -53,7 +53,7 @@ async function claimDataDirectory(
   const first = ensure();
   await withDeadline(first, LOCK_DEADLINE_MS)
     // The deadline is for a disk that hangs, not for a contest that takes long on a busy machine.
-    .catch((error) => (sawRival ? first : Promise.reject(error)))
+    .catch((error) => (isContended ? first : Promise.reject(error)))
     .catch((error) => {
       if (error instanceof DirectoryInUseError) throw error;
       logger.debug(`Cannot lock ${dataDir}: ${errorMessage(error)}`);

@@ -1,12 +1,9 @@
 import type { AppSample } from "../model/series/app.js";
 import type { HostSample } from "../model/series/host.js";
 import type { ProcessSample } from "../model/series/process.js";
-import { formatShare } from "../text/describe.js";
-import { formatBytes, formatDuration } from "../text/format.js";
-import type { Measure } from "./search.js";
-
-const KIB = 1024;
-const MIB = 1024 * KIB;
+import { KIB, MIB } from "../model/units.js";
+import { formatBytes, formatDuration, formatShare } from "../text/format.js";
+import type { RiseCriteria } from "./search.js";
 
 export const UNIT_FORMATS = {
   cores: (value: number) => `${value.toFixed(2)} cores`,
@@ -18,7 +15,7 @@ export const UNIT_FORMATS = {
   seconds: formatDuration,
 } as const;
 
-export interface Resource extends Measure {
+export interface Resource extends RiseCriteria {
   readonly name: string;
   /** Starts a line, such as `Disk writes`. */
   readonly title: string;
@@ -34,10 +31,10 @@ export interface SystemResource extends Resource {
   /** The fields are added up. */
   readonly process?: readonly Exclude<keyof ProcessSample, "state" | "waitChannel">[];
   /** The sampler records whichever process has any of it, so one that is not recorded has none. */
-  readonly isSoughtOut?: boolean;
+  readonly isAlwaysRecorded?: boolean;
 }
 
-function measured<Rest>(shape: Measure["shape"], weight: number) {
+function resourceMaker<Rest>(shape: RiseCriteria["shape"], weight: number) {
   return (name: string, title: string, unit: Resource["unit"], floor: number, rest: Rest) => ({
     ...{ name, title, unit, floor, shape, weight },
     ...rest,
@@ -45,9 +42,9 @@ function measured<Rest>(shape: Measure["shape"], weight: number) {
 }
 
 type Sources = Omit<SystemResource, keyof Resource> & { weight?: number };
-const rate = measured<Sources>("rate", 1);
-const level = measured<Sources>("level", 1);
-const symptom = measured<Pick<SystemResource, "host" | "symptomOf">>("rate", 0.5);
+const rate = resourceMaker<Sources>("rate", 1);
+const level = resourceMaker<Sources>("level", 1);
+const symptom = resourceMaker<Pick<SystemResource, "host" | "symptomOf">>("rate", 0.5);
 
 const DISK = ["disk_write", "disk_read"];
 
@@ -69,14 +66,17 @@ export const SYSTEM_RESOURCES: readonly SystemResource[] = [
   level("backlog", "Unread socket data", "bytes", 16 * KIB, {
     app: "backlogBytes",
     process: ["backlogBytes"],
-    isSoughtOut: true,
+    isAlwaysRecorded: true,
     weight: 0.8,
   }),
-  level("connections", "Connections not accepted", "count", 8, { process: ["backlogConnections"], isSoughtOut: true }),
+  level("connections", "Connections not accepted", "count", 8, {
+    process: ["backlogConnections"],
+    isAlwaysRecorded: true,
+  }),
   level("fds", "Descriptors", "count", 50, { app: "fdCount", process: ["fdCount"] }),
   level("processes", "Processes", "count", 20, { host: "processCount", app: "processCount" }),
   level("threads", "Threads", "count", 100, { app: "threadCount", process: ["threadCount"], weight: 0.8 }),
-  level("zombies", "Zombies", "count", 10, { process: ["zombieChildCount"], isSoughtOut: true }),
+  level("zombies", "Zombies", "count", 10, { process: ["zombieChildCount"], isAlwaysRecorded: true }),
   rate("network_in", "Network input", "bytes_per_s", MIB, {
     host: "networkReceivedBytesPerS",
     process: ["tcpReceivedBytesPerS"],
@@ -122,8 +122,8 @@ export const BEAM_METRICS = {
 } as const;
 
 type Metric = Pick<RuntimeResource, "metric" | "label" | "symptomOf">;
-const runtimeRate = measured<Metric>("rate", 0.8);
-const runtimeLevel = measured<Metric>("level", 0.8);
+const runtimeRate = resourceMaker<Metric>("rate", 0.8);
+const runtimeLevel = resourceMaker<Metric>("level", 0.8);
 const CPU = ["cpu"];
 
 export const RUNTIME_RESOURCES: readonly RuntimeResource[] = [

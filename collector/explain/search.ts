@@ -1,6 +1,4 @@
-import { levelRise } from "./level-rise.js";
-import { rateRise } from "./rate-rise.js";
-import { MIN_BASELINE_STEPS, mean, type Rise, type Shape } from "./rise.js";
+import { levelRise, MIN_BASELINE_STEPS, mean, type Rise, rateRise, type Shape } from "./rise.js";
 import { type Span, stepAt, type Timeline } from "./timeline.js";
 
 /** People and alerts are a little late, so what ended this shortly before the time in question still counts. */
@@ -15,7 +13,7 @@ const MIN_BURST_MS = 5000;
 
 const SMOOTHING_STEPS = 5;
 
-export interface Measure {
+export interface RiseCriteria {
   readonly shape: Shape;
   /** The least rise worth a line, and the yardstick by which rises of different resources are compared. */
   readonly floor: number;
@@ -28,28 +26,28 @@ export interface ScoredRise extends Rise {
 }
 
 /** Falls from 1 as something recedes into the past: 0.7 after a minute, 0.25 after a quarter of an hour. */
-export function fading(ageMs: number): number {
+export function recencyWeight(ageMs: number): number {
   return 1 / Math.sqrt(1 + Math.max(0, ageMs) / 60_000);
 }
 
 /** The rise of a series that best explains the time in question. */
 export function searchRise(
   values: readonly number[],
-  measure: Measure,
+  criteria: RiseCriteria,
   timeline: Timeline,
   focus: Span,
 ): ScoredRise | null {
-  if (Math.max(...values) - Math.min(...values) < measure.floor) return null;
+  if (Math.max(...values) - Math.min(...values) < criteria.floor) return null;
   let best: ScoredRise | null = null;
-  for (const end of candidateEnds(values, measure.shape, timeline, focus)) {
+  for (const end of candidateEnds(values, criteria.shape, timeline, focus)) {
     if (end < MIN_BASELINE_STEPS) continue;
-    const rise = (measure.shape === "rate" ? rateRise : levelRise)(values, end, measure.floor);
+    const rise = (criteria.shape === "rate" ? rateRise : levelRise)(values, end, criteria.floor);
     if (!rise) continue;
     const lengthMs = stepAt(timeline, rise.last).toMs - stepAt(timeline, rise.first).fromMs;
-    const spread = measure.shape === "rate" ? Math.min(1, lengthMs / MIN_BURST_MS) : 1;
-    const size = ((rise.after - rise.before) * spread) / measure.floor;
+    const spread = criteria.shape === "rate" ? Math.min(1, lengthMs / MIN_BURST_MS) : 1;
+    const size = ((rise.after - rise.before) * spread) / criteria.floor;
     if (size < 1) continue;
-    const score = Math.log2(1 + size) * measure.weight * relevance(rise, timeline, focus);
+    const score = Math.log2(1 + size) * criteria.weight * relevance(rise, timeline, focus);
     if (score > (best?.score ?? 0)) best = { ...rise, score };
   }
   return best;
@@ -60,8 +58,8 @@ function relevance({ first, last, settled }: Rise, timeline: Timeline, focus: Sp
   const stillMs = focus.fromMs - stepAt(timeline, settled).toMs;
   if (stillMs > STALE_MS) return 0;
   // Of two things that go on, the one that began later is likelier the one that is asked about.
-  const novelty = Math.sqrt(fading(focus.fromMs - stepAt(timeline, first).fromMs));
-  return (isOver ? GRACE_WEIGHT : 1) * fading(stillMs) * novelty;
+  const novelty = Math.sqrt(recencyWeight(focus.fromMs - stepAt(timeline, first).fromMs));
+  return (isOver ? GRACE_WEIGHT : 1) * recencyWeight(stillMs) * novelty;
 }
 
 /** The last step, and the ends of the highest stretches in the focus and just before it. */

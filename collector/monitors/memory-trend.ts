@@ -5,7 +5,7 @@ export const SEGMENTS_PER_WINDOW = 8;
 const SCALE_FACTOR = 4;
 const SCALE_COUNT = 5;
 
-/** Memory that falls to this part of its peak has been given back: that was a tooth of a saw. */
+/** Memory that falls to this part of its peak has been given back, which ends one cycle of rise and fall. */
 const FALL_FACTOR = 0.75;
 
 export interface Growth {
@@ -27,7 +27,7 @@ export class MemoryTrend {
   readonly #scales: Scale[];
   #peakBytes = 0;
   #fellAtS: number;
-  #tooth: { readonly peakBytes: number; readonly lengthS: number } | null = null;
+  #lastCycle: { readonly peakBytes: number; readonly lengthS: number } | null = null;
 
   constructor(windowS: number, nowS: number) {
     this.#fellAtS = nowS;
@@ -45,9 +45,9 @@ export class MemoryTrend {
       this.#peakBytes = bytes;
     } else if (bytes < this.#peakBytes * FALL_FACTOR) {
       const lengthS = nowS - this.#fellAtS;
-      // A fall that takes several samples is still one tooth.
-      const isSameFall = this.#tooth !== null && lengthS < this.#tooth.lengthS / 4;
-      if (!isSameFall) this.#tooth = { peakBytes: this.#peakBytes, lengthS };
+      // A fall that takes several samples is still one cycle.
+      const isSameFall = this.#lastCycle !== null && lengthS < this.#lastCycle.lengthS / 4;
+      if (!isSameFall) this.#lastCycle = { peakBytes: this.#peakBytes, lengthS };
       this.#fellAtS = nowS;
       this.#peakBytes = bytes;
     }
@@ -71,7 +71,8 @@ export class MemoryTrend {
       const { floors, segmentS } = this.#scales[index] as Scale;
       if (floors.length <= SEGMENTS_PER_WINDOW) continue;
       const grownBytes = riseOver(floors, SEGMENTS_PER_WINDOW);
-      if (grownBytes < minBytes || !isSteady(floors, grownBytes) || this.#isNextTooth(floors, segmentS, nowS)) continue;
+      if (grownBytes < minBytes || !isSteady(floors, grownBytes) || this.#repeatsLastCycle(floors, segmentS, nowS))
+        continue;
       const windowS = segmentS * SEGMENTS_PER_WINDOW;
       const growth = { scale: index, windowS, bytesPerS: grownBytes / windowS };
       if (this.continues(growth)) return growth;
@@ -86,7 +87,7 @@ export class MemoryTrend {
     return steps > 0 && riseOver(floors, steps) >= (bytesPerS * steps * segmentS) / 4;
   }
 
-  /** Starts all windows afresh. The last tooth is remembered. */
+  /** Starts all windows afresh. The last cycle is remembered. */
   forgetGrowth(): void {
     for (const scale of this.#scales) {
       scale.floors = [];
@@ -100,11 +101,11 @@ export class MemoryTrend {
     return this.#scales.some(({ floors }) => floors.length > steps && riseOver(floors, steps) >= minBytes / 2);
   }
 
-  /** One tooth of a slow saw looks like a leak, until it outgrows or outlasts the tooth before it. */
-  #isNextTooth(floors: readonly number[], segmentS: number, nowS: number): boolean {
-    const tooth = this.#tooth;
-    if (!tooth || tooth.lengthS <= segmentS) return false;
-    return (floors.at(-1) as number) < tooth.peakBytes * 1.1 && nowS - this.#fellAtS < 2 * tooth.lengthS;
+  /** Memory that rises and falls slowly looks like a leak. A rise counts once it is higher or longer than the last. */
+  #repeatsLastCycle(floors: readonly number[], segmentS: number, nowS: number): boolean {
+    const lastCycle = this.#lastCycle;
+    if (!lastCycle || lastCycle.lengthS <= segmentS) return false;
+    return (floors.at(-1) as number) < lastCycle.peakBytes * 1.1 && nowS - this.#fellAtS < 2 * lastCycle.lengthS;
   }
 }
 

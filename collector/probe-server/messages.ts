@@ -1,13 +1,15 @@
 import { columnName } from "../model/fields.js";
 import { BEAM_PROCESS_SERIES, type BeamProcessSample } from "../model/series/runtime.js";
+import { STATUS_LEVELS } from "../model/status.js";
 import { cleanText } from "../text/clean.js";
-import { type Detail, LIMITS, PROTOCOL_VERSION, type Status } from "./protocol.js";
+import { LIMITS } from "./limits.js";
+import { type Detail, PROTOCOL_VERSION, type Status } from "./protocol.js";
 
 /** Who a probe says it is. */
 export interface Identity {
   readonly runtime: string;
   readonly pid: number;
-  readonly startTicks: number | null;
+  readonly startClockTicks: number | null;
   readonly pidNamespace: string | null;
 }
 
@@ -19,14 +21,14 @@ export interface Measurement {
 
 export type BeamProcess = Partial<BeamProcessSample> & { beamPid: string };
 
-export interface Occurrence {
+export interface ProbeEvent {
   readonly kind: string;
   readonly message: string;
   readonly detail: Detail;
 }
 
 /** Something that holds for a while. A report lists those that hold now. */
-export interface Condition extends Occurrence {
+export interface Condition extends ProbeEvent {
   readonly key: string;
 }
 
@@ -41,7 +43,7 @@ export interface Report {
 export type Message =
   | { readonly type: "hello"; readonly identity: Identity }
   | { readonly type: "report"; readonly report: Report; readonly trimmed: boolean }
-  | { readonly type: "event"; readonly event: Occurrence; readonly tsMs: number | null };
+  | { readonly type: "event"; readonly event: ProbeEvent; readonly tsMs: number | null };
 
 export class MalformedLineError extends Error {}
 
@@ -51,7 +53,6 @@ const NAME = /^[a-z][a-z0-9_]{0,79}$/;
 // A probe cannot raise the collector's own kinds, such as `oom_kill`.
 const EVENT_KINDS = ["long_gc", "long_schedule", "busy_port", "busy_dist_port", "probe_notice"];
 const CONDITION_KINDS = ["suspect_process", "process_count"];
-const LEVELS = ["up", "degraded", "down"] as const;
 const LABEL_LENGTH = 160;
 const TEXT_LENGTH = 500;
 const STACK_LENGTH = 2000;
@@ -77,7 +78,7 @@ export function parseLine(line: string): Message {
     case "event":
       return {
         type: "event",
-        event: parseOccurrence(fields, EVENT_KINDS),
+        event: parseEvent(fields, EVENT_KINDS),
         tsMs: fields.ts_ms == null ? null : Math.round(asNumber(fields.ts_ms, "ts_ms")),
       };
     default:
@@ -102,7 +103,7 @@ function parseIdentity(fields: Fields): Identity {
   return {
     runtime: asName(fields.runtime, "runtime"),
     pid,
-    startTicks: fields.start_ticks == null ? null : asNumber(fields.start_ticks, "start_ticks"),
+    startClockTicks: fields.start_ticks == null ? null : asNumber(fields.start_ticks, "start_ticks"),
     pidNamespace: fields.pid_namespace == null ? null : asText(fields.pid_namespace, "pid_namespace", LABEL_LENGTH),
   };
 }
@@ -126,11 +127,11 @@ function parseReport(fields: Fields): Message {
     beamProcesses: list("processes", LIMITS.beamProcesses, parseBeamProcess),
     statuses: list("statuses", LIMITS.statuses, (item) => ({
       check: asText(item.check ?? "", "check", LABEL_LENGTH),
-      level: asOneOf(item.level, "level", LEVELS),
+      level: asOneOf(item.level, "level", STATUS_LEVELS),
       text: asText(item.text ?? "", "text", TEXT_LENGTH),
     })),
     conditions: list("conditions", LIMITS.conditions, (item) => ({
-      ...parseOccurrence(item, CONDITION_KINDS),
+      ...parseEvent(item, CONDITION_KINDS),
       key: asText(item.key, "key", LABEL_LENGTH),
     })),
   };
@@ -164,7 +165,7 @@ function parseBeamProcess(fields: Fields): BeamProcess {
   return row;
 }
 
-function parseOccurrence(fields: Fields, kinds: readonly string[]): Occurrence {
+function parseEvent(fields: Fields, kinds: readonly string[]): ProbeEvent {
   const entries = Object.entries(asObject(fields.detail ?? {}, "detail"));
   if (entries.length > DETAIL_KEYS) throw new MalformedLineError(`detail must have at most ${DETAIL_KEYS} keys`);
   const detail: Detail = {};

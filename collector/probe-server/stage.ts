@@ -1,17 +1,17 @@
 import { existsSync } from "node:fs";
 import type { Server, Socket } from "node:net";
-import { Allowance } from "../limits/token-bucket.js";
+import { TokenBucket } from "../limits/token-bucket.js";
 import type { Logger } from "../log/logger.js";
 import { errorMessage } from "../model/errors.js";
 import type { Observation, Stage } from "../model/stage.js";
 import type { Tick } from "../model/tick.js";
 import { Binding } from "./binding.js";
 import { Connection, type ConnectionHost } from "./connection.js";
+import { LIMITS } from "./limits.js";
 import { listenOnSocket } from "./listener.js";
 import type { Locator } from "./locator.js";
 import type { Identity } from "./messages.js";
 import { ProbedProcess } from "./probed-process.js";
-import { LIMITS } from "./protocol.js";
 import type { ProbeRows } from "./report-window.js";
 
 export interface ProbeStageOptions {
@@ -34,7 +34,7 @@ const LOCATION_WARNINGS = {
 
 /** Listens for probes, and adds what they report to each tick. */
 export class ProbeStage implements Stage, ConnectionHost {
-  readonly totalBytes = new Allowance(LIMITS.totalBytesPerS, LIMITS.totalByteBurst);
+  readonly totalBytes = new TokenBucket(LIMITS.totalBytesPerS, LIMITS.totalByteBurst);
 
   readonly #options: ProbeStageOptions;
   readonly #connections = new Set<Connection>();
@@ -68,7 +68,7 @@ export class ProbeStage implements Stage, ConnectionHost {
     tick.beamProcessSamples.push(...this.#shareOut(rows, "beamProcessSamples", LIMITS.tickBeamProcesses));
     tick.collectorSample.skippedProbeLines = this.#skippedLines;
     this.#skippedLines = 0;
-    this.#keepHouse(tick.intervalS);
+    this.#runPeriodicChecks(tick.intervalS);
   }
 
   async close(): Promise<void> {
@@ -77,7 +77,7 @@ export class ProbeStage implements Stage, ConnectionHost {
     for (const connection of this.#connections) connection.close();
   }
 
-  greet(identity: Identity): ProbedProcess | null {
+  register(identity: Identity): ProbedProcess | null {
     const key = JSON.stringify(identity);
     let probe = this.#probes.get(key);
     if (!probe) {
@@ -85,7 +85,9 @@ export class ProbeStage implements Stage, ConnectionHost {
       if (this.#probes.size >= 2 * LIMITS.connections) return null;
       probe = { process: new ProbedProcess(identity), binding: new Binding(identity, this.#options.locator) };
       this.#probes.set(key, probe);
-      this.#options.logger.debug(identity, "A probe has connected.");
+      const { runtime, pid, startClockTicks, pidNamespace } = identity;
+      // The field was released as `startTicks`.
+      this.#options.logger.debug({ runtime, pid, startTicks: startClockTicks, pidNamespace }, "A probe has connected.");
     }
     return probe.process;
   }
@@ -148,7 +150,7 @@ export class ProbeStage implements Stage, ConnectionHost {
     socket.on("close", () => this.#connections.delete(connection));
   }
 
-  #keepHouse(elapsedS: number): void {
+  #runPeriodicChecks(elapsedS: number): void {
     this.#sinceWarningsS += elapsedS;
     if (this.#sinceWarningsS >= WARNING_GAP_S) {
       this.#sinceWarningsS = 0;

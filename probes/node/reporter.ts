@@ -5,9 +5,8 @@ import type { CustomMetrics } from "./custom.js";
 import { watchEventLoop } from "./event-loop.js";
 import { type FunctionTop, watchFunctions } from "./function-top.js";
 import { watchGc } from "./gc.js";
-import { makeHello } from "./hello.js";
 import { watchHttp } from "./http.js";
-import { Link } from "./link.js";
+import { Link, makeHello } from "./link.js";
 import type { Settings } from "./options.js";
 import { handleCounter, heapMetrics } from "./resources.js";
 import { StatusCheck } from "./status.js";
@@ -53,7 +52,7 @@ export function startReporting(
     const message = `Garbage collection (${kind}) paused the process for ${Math.round(durationMs)}ms.`;
     raise("long_gc", message, durationMs, settings.longGcMs, { gc_kind: kind });
   });
-  // The most telling come first: a collector that is short of room keeps the head of each report.
+  // The most important come first: a collector that is short of room keeps the head of each report.
   const instruments = [
     watchEventLoop(settings.longScheduleMs, onBlock),
     watchHttp(),

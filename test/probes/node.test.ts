@@ -6,7 +6,7 @@ import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { receiveReports } from "../../bench/probe-bench.js";
 import { REPOSITORY, startNodeServer, startProgram } from "../support/probes.js";
 import { scratchDirectory } from "../support/workloads.js";
-import { freshStage, killedAfterTest, PATIENCE, startStage, valuesOf } from "./harness.js";
+import { freshStage, killedAfterTest, startStage, valuesOf, WAIT } from "./harness.js";
 
 const quickly = (socket: string, more = {}) => ({
   PROCTRAIL_PROBE_SOCKET: socket,
@@ -64,7 +64,7 @@ describe("measures", () => {
        });`,
       quickly(socketPath),
     );
-    await vi.waitFor(() => expect(total((metrics) => metrics.http_responses_per_s?.["2xx"])).toBe(2970), PATIENCE);
+    await vi.waitFor(() => expect(total((metrics) => metrics.http_responses_per_s?.["2xx"])).toBe(2970), WAIT);
     expect(total((metrics) => metrics.http_responses_per_s?.["5xx"])).toBe(30);
     expect(total((metrics) => metrics.http_requests_per_s)).toBe(3000);
     expect(reports.some(({ metrics }) => metrics.http_latency_max_seconds > 0.018)).toBe(true);
@@ -122,7 +122,7 @@ describe("measures", () => {
     expect(valuesOf(tick, "custom_orders_per_s").other).toBeGreaterThan(
       valuesOf(tick, "custom_query_per_s").select! * 50,
     );
-    await vi.waitFor(() => expect(app.stderr().match(/ProctrailWarning/g)).toHaveLength(2), PATIENCE);
+    await vi.waitFor(() => expect(app.stderr().match(/ProctrailWarning/g)).toHaveLength(2), WAIT);
   });
 
   test("the status callback, also when it rejects or answers nonsense", async () => {
@@ -164,8 +164,7 @@ describe("is harmless", () => {
     expect(imported.filter((specifier) => !specifier.startsWith("node:"))).toEqual([]);
     const bundled = [...bundle.matchAll(/^\/\/ (\S+\.ts)$/gm)].map((match) => match[1]!);
     expect(bundled.filter((file) => !file.startsWith("probes/node/")).sort()).toEqual([
-      "collector/probe-server/socket-path.ts",
-      "collector/probe-server/start-ticks.ts",
+      "collector/probe-server/protocol.ts",
     ]);
   });
 
@@ -189,7 +188,7 @@ describe("is harmless", () => {
        process.stdin.resume();`,
       quickly(path, { PROCTRAIL_PROBE_DEBUG: "1", PROCTRAIL_PROBE_FUNCTION_TOP: "1" }),
     );
-    await vi.waitUntil(() => app.stderr().includes("not reading"), PATIENCE);
+    await vi.waitUntil(() => app.stderr().includes("not reading"), WAIT);
     app.child.stdin!.end();
     expect(await app.exited).toBe(0);
     expect(app.stderr().replace(/^proctrail probe .*\n/gm, "")).toBe("");
@@ -226,7 +225,7 @@ describe("is harmless", () => {
     await collector.until(
       (tick) => valuesOf(tick, "custom_first")[""] === 1 && valuesOf(tick, "custom_second")[""] === 2,
     );
-    await vi.waitFor(() => expect(app.stderr().match(/connected/g)).toHaveLength(1), PATIENCE);
+    await vi.waitFor(() => expect(app.stderr().match(/connected/g)).toHaveLength(1), WAIT);
   });
 
   test.each([
@@ -252,6 +251,6 @@ describe("is harmless", () => {
     const app = killedAfterTest(startProgram([process.execPath, ...flags, main], environment));
     const pids = [app.pid, ...JSON.parse(await app.readLine())];
     await collector.until((tick) => pids.every((pid) => tick.runtimeSamples.some((row) => row.processId === pid)));
-    await vi.waitFor(() => expect(app.stderr()).toMatch(/^(proctrail probe .* connected to .*\n){3}$/), PATIENCE);
+    await vi.waitFor(() => expect(app.stderr()).toMatch(/^(proctrail probe .* connected to .*\n){3}$/), WAIT);
   });
 });

@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { TopList } from "../../collector/sampler/top-list.js";
+import { TopList } from "../../collector/sampler/selection.js";
 import { processReading as reading, sampling } from "./readings.js";
 
 test("a top list is the head of a stable sort", () => {
@@ -10,7 +10,7 @@ test("a top list is the head of a stable sort", () => {
       fc.integer({ min: 1, max: 12 }),
       (scores, size) => {
         const list = new TopList<number>(size);
-        for (const [index, score] of scores.entries()) list.offer(index, score);
+        for (const [index, score] of scores.entries()) list.add(index, score);
         const sorted = [...scores.keys()].filter((index) => scores[index]! > 0).sort((a, b) => scores[b]! - scores[a]!);
         expect(list.items).toEqual(sorted.slice(0, size));
       },

@@ -3,7 +3,6 @@ import { describe, expect, test } from "vitest";
 import { processIdMaker } from "../../collector/source/process-id.js";
 import { parseAuxv } from "../../collector/source/procfs/auxv.js";
 import { parseDiskstats } from "../../collector/source/procfs/diskstats.js";
-import { scanLabelledLines } from "../../collector/source/procfs/labelled-lines.js";
 import { parseMeminfo } from "../../collector/source/procfs/meminfo.js";
 import { parseMountinfo } from "../../collector/source/procfs/mountinfo.js";
 import { parseNetDev } from "../../collector/source/procfs/net-dev.js";
@@ -15,6 +14,7 @@ import { parsePidStat } from "../../collector/source/procfs/pid-stat.js";
 import { parseEffectiveUid, parsePidStatus } from "../../collector/source/procfs/pid-status.js";
 import { parsePidWchan } from "../../collector/source/procfs/pid-wchan.js";
 import { parsePressure } from "../../collector/source/procfs/pressure.js";
+import { scanLabelledLines } from "../../collector/source/procfs/scan.js";
 import { parseStat } from "../../collector/source/procfs/stat.js";
 import { statLine } from "./proc-tree.js";
 
@@ -27,7 +27,7 @@ const parsed = <T>(parse: (bytes: Buffer, length: number) => T, input: string | 
 describe("stat of a process", () => {
   test("a name cannot shift the fields", () => {
     const stat = parsed(parsePidStat, statLine(7, { name: "a) S (b c", state: "D", parent: 3, utime: 12, rss: 99 }));
-    expect(stat).toMatchObject({ name: "a) S (b c", state: "D", parentPid: 3, userTicks: 12, rssPages: 99 });
+    expect(stat).toMatchObject({ name: "a) S (b c", state: "D", parentPid: 3, userClockTicks: 12, rssPages: 99 });
   });
 
   test("any 15 bytes are a name, and come out as clean text", () => {
@@ -35,7 +35,7 @@ describe("stat of a process", () => {
     fc.assert(
       fc.property(fc.uint8Array({ maxLength: 15 }), counter, counter, (name, utime, start) => {
         const stat = parsed(parsePidStat, statLine(7, { name: Buffer.from(name), utime, start }))!;
-        expect(stat).toMatchObject({ userTicks: utime, startTicks: start, state: "S" });
+        expect(stat).toMatchObject({ userClockTicks: utime, startClockTicks: start, state: "S" });
         expect(stat.name).not.toMatch(/[\p{Cc}\p{Cs}]/u);
       }),
       { seed: 1, numRuns: 500 },
@@ -102,7 +102,7 @@ test.each([
   ["4:memory:/job\n1:name=systemd:/\n0::/\n", "/job"],
   ["0::/a:b\n", "/a:b"],
   ["", null],
-])("cgroup %j is %s", (text, telling) => expect(parsePidCgroup(text).telling).toBe(telling));
+])("cgroup %j is %s", (text, primaryPath) => expect(parsePidCgroup(text).primaryPath).toBe(primaryPath));
 
 test("the host's stat counts modes in seconds, and says nothing when it is all zeros", () => {
   const text = "cpu  100 200 300 9 400 10 20 500 7 7\ncpu0 1\ncpu1 1\nctxt 8\nprocesses 9\nprocs_running 3\n";
@@ -155,7 +155,7 @@ test("mountinfo has optional fields and escaped blanks", () => {
 
 test("auxv is read in either word size and byte order", () => {
   const words = [6, 65536, 17, 100, 0, 0];
-  const expected = { pageBytes: 65536, ticksPerS: 100 };
+  const expected = { pageBytes: 65536, clockTicksPerS: 100 };
   expect(parseAuxv(Buffer.from(new Uint32Array(words).buffer), 4, "LE")).toEqual(expected);
   expect(parseAuxv(Buffer.from(new BigUint64Array(words.map(BigInt)).buffer).swap64(), 8, "BE")).toEqual(expected);
 });

@@ -4,10 +4,9 @@ import { appSeries } from "../../query/series.js";
 import { topApps } from "../../query/tops.js";
 import { defineCommand } from "../command.js";
 import { dim, wrap } from "../output/terminal.js";
-import { JSON_FLAG, LIMIT_FLAG, rowLimit } from "../read/flags.js";
 import { recordedPeriod } from "../read/period.js";
 import { BY_FLAG, COMMON_RANKINGS, type RankedTable, rankedAnswer } from "../read/ranking.js";
-import { answerAboutHost } from "../read/session.js";
+import { answerAboutHost, JSON_FLAG, LIMIT_FLAG, rowLimit } from "../read/session.js";
 import { TIME_FLAGS } from "../time/when.js";
 
 const TABLE: RankedTable<AppRow, "app", NumericColumn<AppRow>> = {
@@ -18,7 +17,7 @@ const TABLE: RankedTable<AppRow, "app", NumericColumn<AppRow>> = {
     memory: { names: ["memory_bytes"], unit: "bytes", peak: "peak_memory_bytes" },
     backlog: { names: ["backlog_bytes"], unit: "bytes" },
   },
-  measures: [
+  valueColumns: [
     ["CORES", "cpu_cores", "cores", 0],
     ["MEMORY", "memory_bytes", "bytes", 1],
     ["GROWTH", "growth_bytes_per_s", "bytesPerS", 7],

@@ -3,10 +3,10 @@ import { DATABASE_OPTIONS } from "../../config/options/database.js";
 import { duration } from "../../config/quantities.js";
 import { suggest } from "../../config/spelling.js";
 import { quote, text, toggle } from "../../config/values.js";
-import { UsageError } from "../../model/errors.js";
+import { NoDataError, UsageError } from "../../model/errors.js";
+import { HOUR_MS } from "../../model/units.js";
 import type { Queryable } from "../../postgres/database.js";
 import type { Host } from "../../query/hosts.js";
-import { NoDataError } from "../../query/no-data.js";
 import { type Process, recentNames } from "../../query/processes.js";
 import type { Window } from "../../query/rows.js";
 import { planSeries, seriesAtStep } from "../../query/series.js";
@@ -14,24 +14,23 @@ import { hostSummary } from "../../query/tops.js";
 import { formatDuration } from "../../text/format.js";
 import { defineCommand } from "../command.js";
 import { alternatives, isPid, matchingProcesses, nameAndPid, noSuchProcess } from "../read/choose-process.js";
-import { JSON_FLAG } from "../read/flags.js";
 import {
   appHistory,
   erlangHistory,
   type History,
   type HistoryQuestion,
-  namesakesHistory,
   processHistory,
   runtimeHistory,
+  sameNameHistory,
 } from "../read/history.js";
 import { noSamples, windowOf, withinHistory } from "../read/period.js";
-import { type Answer, answerAboutHost } from "../read/session.js";
-import { formatRange, HOUR_MS } from "../time/wall-clock.js";
+import { type Answer, answerAboutHost, JSON_FLAG } from "../read/session.js";
+import { formatRange } from "../time/wall-clock.js";
 import { TIME_FLAGS, type When } from "../time/when.js";
 
 const MAX_POINTS = 2000;
 const MAX_STEPS = 20_000;
-const MAX_NAMESAKES = 200;
+const MAX_SAME_NAME = 200;
 
 const FLAGS = {
   ...TIME_FLAGS,
@@ -80,7 +79,7 @@ async function history(database: Queryable, host: Host, subject: string, when: W
   const needsProbe = flags.runtime || flags.erlang !== null;
   const candidates =
     needsProbe && matches.some(({ runtime }) => runtime) ? matches.filter(({ runtime }) => runtime) : matches;
-  const processes = candidates.slice(0, isPid(subject) || needsProbe ? 1 : MAX_NAMESAKES);
+  const processes = candidates.slice(0, isPid(subject) || needsProbe ? 1 : MAX_SAME_NAME);
   const [process] = processes;
   if (!process && needsProbe) throw await noSuchProcess(database, host, subject);
 
@@ -88,7 +87,7 @@ async function history(database: Queryable, host: Host, subject: string, when: W
     if (!process) return appHistory(question, subject);
     if (flags.runtime) return runtimeHistory(question, process);
     if (flags.erlang !== null) return erlangHistory(question, process, flags.erlang);
-    return processes.length > 1 ? namesakesHistory(question, processes) : processHistory(question, process);
+    return processes.length > 1 ? sameNameHistory(question, processes) : processHistory(question, process);
   };
 
   const windows = windowsToTry(when, host, processes);

@@ -4,16 +4,16 @@ import { duration } from "../../config/quantities.js";
 import { quote, refine, text, toggle } from "../../config/values.js";
 import type { Logger } from "../../log/logger.js";
 import { ProctrailError, UsageError } from "../../model/errors.js";
+import { DAY_MS } from "../../model/units.js";
 import type { Queryable } from "../../postgres/database.js";
 import { type MaintenanceProgress, runMaintenance } from "../../store/maintenance.js";
 import { openDatabase } from "../../store/open.js";
 import { readRetention, readStorageSizes, removeHost, setRetention, shrinkHotTable } from "../../store/retention.js";
 import { counted, formatBytes } from "../../text/format.js";
 import { defineCommand } from "../command.js";
-import { print } from "../output/print.js";
-import { DAY_MS } from "../time/wall-clock.js";
+import { print } from "../output/terminal.js";
 
-const PATIENCE_MS = 600_000;
+const LOCK_WAIT_MS = 600_000;
 const PROGRESS_EVERY_MS = 2000;
 
 function retentionFlag(name: string, what: string) {
@@ -39,7 +39,7 @@ function progressLogger(logger: Logger): (progress: MaintenanceProgress) => void
 }
 
 async function maintain(database: Queryable, packAll: boolean, logger: Logger): Promise<number> {
-  const options = { packAll, patienceMs: PATIENCE_MS, onProgress: progressLogger(logger) };
+  const options = { packAll, patienceMs: LOCK_WAIT_MS, onProgress: progressLogger(logger) };
   const { packedTicks, droppedDays, deletedRows, hasYielded, problems } = await runMaintenance(database, options);
   if (packedTicks > 0) await shrinkHotTable(database);
   await print(

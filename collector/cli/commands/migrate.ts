@@ -11,7 +11,7 @@ import { becomeOwner, grantAccess, missingRoles } from "../../store/roles/setup.
 import { withSchemaLock } from "../../store/schema/locks.js";
 import { readSchemaState } from "../../store/schema/version.js";
 import { defineCommand } from "../command.js";
-import { print } from "../output/print.js";
+import { print } from "../output/terminal.js";
 
 function passwordFlag(role: "writer" | "reader") {
   return optional({

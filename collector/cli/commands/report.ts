@@ -1,21 +1,22 @@
 import { writeFileSync } from "node:fs";
 import { resolve } from "node:path";
+import { packageVersion } from "../../config/config.js";
 import { option, optional } from "../../config/option.js";
 import { DATABASE_OPTIONS } from "../../config/options/database.js";
 import { text, toggle } from "../../config/values.js";
-import { packageVersion } from "../../config/version.js";
 import { explain } from "../../explain/index.js";
 import { errorMessage, ProctrailError, UsageError } from "../../model/errors.js";
+import { HOUR_MS } from "../../model/units.js";
 import { hostSummary } from "../../query/tops.js";
 import type { Report } from "../../report/data.js";
 import { gatherReport } from "../../report/gather.js";
 import { renderReport } from "../../report/html.js";
 import { formatBytes } from "../../text/format.js";
 import { defineCommand } from "../command.js";
-import { print, printJson } from "../output/print.js";
+import { print, printJson } from "../output/terminal.js";
 import { noSamples, windowOf, withinHistory } from "../read/period.js";
-import { hostOf, meanwhile, withDatabase } from "../read/session.js";
-import { formatRange, formatTime, HOUR_MS } from "../time/wall-clock.js";
+import { hostOf, startInParallel, withDatabase } from "../read/session.js";
+import { formatRange, formatTime } from "../time/wall-clock.js";
 import { momentOf, resolveWhen, TIME_FLAGS } from "../time/when.js";
 
 export const command = defineCommand({
@@ -50,7 +51,7 @@ export const command = defineCommand({
       return gatherReport(database, {
         ...window,
         host,
-        explanation: meanwhile(invocation, database, (other) => explain(other, { ...focus, host: host.host })),
+        explanation: startInParallel(invocation, database, (other) => explain(other, { ...focus, host: host.host })),
         title: flags.title ?? `What happened on ${host.host}`,
         version: packageVersion(),
         withCommands: flags.commands,

@@ -1,33 +1,31 @@
 import { option } from "../../config/option.js";
 import { DATABASE_OPTIONS } from "../../config/options/database.js";
 import { toggle } from "../../config/values.js";
-import { NoDataError } from "../../query/no-data.js";
+import { NoDataError } from "../../model/errors.js";
 import type { ThreadRow } from "../../query/rows.js";
 import { type ChannelShare, threadUse } from "../../query/threads.js";
 import { defineCommand } from "../command.js";
-import { type Column, renderTable } from "../output/table.js";
+import { type Column, renderTable, valueColumn } from "../output/table.js";
 import { bold, wrap } from "../output/terminal.js";
 import { chooseProcess, nameAndPid } from "../read/choose-process.js";
-import { JSON_FLAG } from "../read/flags.js";
-import { measureColumn } from "../read/measure-column.js";
 import { lastMinuteOf } from "../read/period.js";
-import { answerAboutHost } from "../read/session.js";
+import { answerAboutHost, JSON_FLAG } from "../read/session.js";
 import { formatRange } from "../time/wall-clock.js";
 import { TIME_FLAGS } from "../time/when.js";
 
 const THREAD_COLUMNS: readonly Column<ThreadRow>[] = [
   { header: "KIND", cell: (row) => row.thread_kind, minWidth: 12 },
-  measureColumn("THREADS", "thread_count", "count"),
-  measureColumn("CORES", "cpu_cores", "cores"),
-  measureColumn("USER", "user_share", "share"),
-  measureColumn("KERNEL", "system_share", "share"),
-  measureColumn("WAITING FOR CPU", "wait_share", "share"),
-  measureColumn("ASLEEP", "sleep_share", "share"),
+  valueColumn("THREADS", "thread_count", "count"),
+  valueColumn("CORES", "cpu_cores", "cores"),
+  valueColumn("USER", "user_share", "share"),
+  valueColumn("KERNEL", "system_share", "share"),
+  valueColumn("WAITING FOR CPU", "wait_share", "share"),
+  valueColumn("ASLEEP", "sleep_share", "share"),
 ];
 
 const CHANNEL_COLUMNS: readonly Column<ChannelShare>[] = [
   { header: "WAIT CHANNEL", cell: (row) => row.wait_channel, minWidth: 12 },
-  measureColumn("THREADS", "thread_share", "share"),
+  valueColumn("THREADS", "thread_share", "share"),
 ];
 
 export const command = defineCommand({

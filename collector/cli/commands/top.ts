@@ -1,15 +1,14 @@
 import { optional } from "../../config/option.js";
 import { DATABASE_OPTIONS } from "../../config/options/database.js";
 import { quote, text } from "../../config/values.js";
-import { NoDataError } from "../../query/no-data.js";
+import { NoDataError } from "../../model/errors.js";
 import type { NumericColumn, Period, ProcessRow } from "../../query/rows.js";
 import { processSeries } from "../../query/series.js";
 import { type Ranking, type TopProcess, topProcesses } from "../../query/tops.js";
 import { defineCommand } from "../command.js";
-import { JSON_FLAG, LIMIT_FLAG, rowLimit } from "../read/flags.js";
 import { recordedPeriod } from "../read/period.js";
 import { BY_FLAG, COMMON_RANKINGS, type RankedTable, rankedAnswer } from "../read/ranking.js";
-import { answerAboutHost } from "../read/session.js";
+import { answerAboutHost, JSON_FLAG, LIMIT_FLAG, rowLimit } from "../read/session.js";
 import { TIME_FLAGS } from "../time/when.js";
 
 const TABLE: RankedTable<TopProcess, "process_id", NumericColumn<ProcessRow>> = {
@@ -20,7 +19,7 @@ const TABLE: RankedTable<TopProcess, "process_id", NumericColumn<ProcessRow>> = 
     memory: { names: ["rss_bytes"], unit: "bytes", peak: "peak_rss_bytes" },
     backlog: { names: ["backlog_bytes"], unit: "bytes", peak: "peak_backlog_bytes" },
   },
-  measures: [
+  valueColumns: [
     ["CORES", "cpu_cores", "cores", 0],
     ["CHILDREN", "child_cpu_cores", "cores", 5],
     ["MEMORY", "rss_bytes", "bytes", 1],
@@ -74,6 +73,6 @@ export const command = defineCommand({
 /** The table needs a third of the columns, and over a window the others would be most of the work. */
 function shownColumns(by: Ranking, { from }: Period): (keyof TopProcess)[] {
   const { peak } = TABLE.rankings[by];
-  const measures = TABLE.measures.map(([, name]) => name);
-  return ["pid", "name", "app", "username", "command", ...measures, from && peak ? peak : "state"];
+  const valueColumns = TABLE.valueColumns.map(([, name]) => name);
+  return ["pid", "name", "app", "username", "command", ...valueColumns, from && peak ? peak : "state"];
 }

@@ -1,11 +1,12 @@
+import { NoDataError } from "../../model/errors.js";
+import { HOUR_MS } from "../../model/units.js";
 import type { Queryable } from "../../postgres/database.js";
 import { type Host, samplesAround } from "../../query/hosts.js";
-import { NoDataError } from "../../query/no-data.js";
 import type { Period, Window } from "../../query/rows.js";
 import { seriesAtStep } from "../../query/series.js";
 import { type HostSummary, hostSummary } from "../../query/tops.js";
 import { formatDuration } from "../../text/format.js";
-import { formatRange, formatZonedTime, HOUR_MS } from "../time/wall-clock.js";
+import { formatRange, formatZonedTime } from "../time/wall-clock.js";
 import type { When } from "../time/when.js";
 
 const AROUND_MS = HOUR_MS / 4;
@@ -27,7 +28,7 @@ export function windowOf({ at, from, to }: When, latest: Date, lengthMs: number)
   return { from: new Date((to ?? latest).getTime() - lengthMs), to: to ?? latest };
 }
 
-/** For what is read on a slower beat than samples: the window asked for, or the minute around or before a moment. */
+/** For what is read less often than samples: the window asked for, or the minute around or before a moment. */
 export function lastMinuteOf(when: When, host: Host, endedAt: Date | null): Window {
   const lengthMs = Math.max(60, 30 * host.interval_s) * 1000;
   const moment = when.at && new Date(when.at.getTime() + lengthMs / 2);

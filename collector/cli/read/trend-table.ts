@@ -1,12 +1,11 @@
-import type { NumericUnit } from "../../model/units.js";
-import { formatMeasure, NOISE_FLOORS } from "../../query/measures.js";
+import { DAY_MS, type NumericUnit } from "../../model/units.js";
+import { formatValue, NOISE_FLOORS } from "../../query/metrics.js";
 import type { Window } from "../../query/rows.js";
 import { type Bucket, findGaps, resample, spanOf } from "../../query/timeline.js";
 import { formatDuration } from "../../text/format.js";
-import { sparkline } from "../output/sparkline.js";
-import { type Column, renderTable } from "../output/table.js";
+import { type Column, renderTable, sparkline } from "../output/table.js";
 import { dim, outputWidth, wrap } from "../output/terminal.js";
-import { DAY_MS, formatRange, formatTime } from "../time/wall-clock.js";
+import { formatRange, formatTime } from "../time/wall-clock.js";
 
 export interface Point extends Bucket {
   readonly value: number | null;
@@ -14,7 +13,7 @@ export interface Point extends Bucket {
   readonly peak: number | null;
 }
 
-/** One measure over time. */
+/** One value over time. */
 export interface Trend {
   readonly label: string;
   readonly unit: NumericUnit;
@@ -46,7 +45,7 @@ export async function renderTrends(
   const figure = (header: string, name: "mean" | "peak" | "last", dropOrder?: number): Column<Row> => ({
     header,
     align: "right",
-    cell: (row) => formatMeasure(row.unit, row[name]),
+    cell: (row) => formatValue(row.unit, row[name]),
     dropOrder,
   });
   const shortTime = timeFormatFor(window);
@@ -111,7 +110,7 @@ export async function renderSteps(trends: readonly Trend[]): Promise<string> {
     ({ label, unit }, index): Column<Bucket> => ({
       header: label.toUpperCase(),
       align: "right",
-      cell: ({ ts }) => formatMeasure(unit, values[index]?.get(ts.getTime())),
+      cell: ({ ts }) => formatValue(unit, values[index]?.get(ts.getTime())),
       dropOrder: index || undefined,
     }),
   );

@@ -1,5 +1,6 @@
 import type { ProcessInfo, Tick, TickEvent } from "../../model/tick.js";
 import { decodeRecord, encodeRecord, type TickRecord } from "../spool/record.js";
+import type { Segment } from "../spool/segment.js";
 import { droppedEvent, isShedEvent } from "./events.js";
 import { processesOf, TickMerger } from "./merge-ticks.js";
 
@@ -24,9 +25,51 @@ export function yieldToSampler(): Promise<void> {
 }
 
 /** The first level above `level` that at least halves the number of ticks of `intervalS`. */
-export function nextLevel(level: number, intervalS: number): number {
+function nextLevel(level: number, intervalS: number): number {
   const next = LEVEL_WIDTHS_S.findIndex((widthS, index) => index > level && widthS >= 1.9 * intervalS);
   return next < 0 ? COARSEST_LEVEL : next;
+}
+
+/** Neighbouring segments that are to become one of `level`. */
+export interface ShedPlan {
+  readonly sources: Segment[];
+  readonly level: number;
+  /** How many of the oldest records to drop; 0 to merge. */
+  readonly dropCount: number;
+}
+
+const isFree = (segment: Segment | undefined): segment is Segment => !!segment && !segment.isHeld && !segment.isOffered;
+
+/** Coarsens the oldest ticks of the level that takes most room. So each level gets a like share: the older, the coarser. */
+function planMerge(segments: readonly Segment[], segmentBytes: number): ShedPlan | null {
+  const candidates = segments.filter((segment) => isFree(segment) && segment.level < COARSEST_LEVEL);
+  const bytesByLevel = new Array<number>(COARSEST_LEVEL).fill(0);
+  for (const segment of candidates) (bytesByLevel[segment.level] as number) += segment.bytes;
+  const mostBytes = Math.max(...bytesByLevel);
+  const oldest = candidates.find((segment) => bytesByLevel[segment.level] === mostBytes);
+  if (!oldest) return null;
+
+  const level = nextLevel(oldest.level, oldest.level === 0 ? oldest.intervalS : 0);
+  // The segment before takes the result while it has room, which also joins the halves of a stretch that was split.
+  const before = segments[segments.indexOf(oldest) - 1];
+  const joins = isFree(before) && before.level === level && (before.bytes < segmentBytes || before.recordCount <= 2);
+  return { sources: joins ? [before, oldest] : [oldest], level, dropCount: 0 };
+}
+
+function planDrop(segments: readonly Segment[]): ShedPlan | null {
+  for (const [index, segment] of segments.entries()) {
+    if (!isFree(segment)) continue;
+    const { level, recordCount } = segment;
+    if (recordCount > 1) return { sources: [segment], level, dropCount: Math.floor(recordCount / 2) };
+    const next = segments[index + 1];
+    if (isFree(next)) return { sources: [segment, next], level, dropCount: 1 };
+  }
+  return null;
+}
+
+/** The next step towards less room. Nothing is dropped while anything can be merged. */
+export function planShedding(segments: readonly Segment[], segmentBytes: number): ShedPlan | null {
+  return planMerge(segments, segmentBytes) ?? planDrop(segments);
 }
 
 function groupsOf(records: readonly TickRecord[], widthMs: number): TickRecord[][] {
@@ -75,7 +118,7 @@ export class Coarsener {
 }
 
 /**
- * Drops the first `count` records, which must leave one. That one takes over their events and the account of the loss,
+ * Drops the first `count` records, which must leave one. That one takes over their events and the report of the loss,
  * so that both are exactly as durable as the drop. The oldest events go only when it would outgrow `maxRecordBytes`.
  */
 export async function dropOldest(records: readonly TickRecord[], count: number, maxRecordBytes: number): Promise<Shed> {

@@ -4,7 +4,7 @@ import { createServer, type Server } from "node:net";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { errorCode, ProctrailError } from "../../model/errors.js";
-import { makeDirectories } from "../../os/directories.js";
+import { makeDirectories } from "../../os/files.js";
 import { isListening } from "../../os/unix-socket.js";
 
 // The lock is a listening Unix socket in the directory. The kernel closes it when its process dies, and anyone who
@@ -49,7 +49,7 @@ async function claim(directory: string): Promise<Server | null> {
       if (await isListening(join(directory, name))) isAlone = false;
       else await rm(join(directory, name), { force: true, recursive: true });
     }
-    // A rival that looked between our bind and our listen has taken us for dead.
+    // Another collector that looked between our bind and our listen has removed our socket as stale.
     const isVisible = await access(join(directory, ownName)).then(
       () => true,
       () => false,
@@ -72,7 +72,7 @@ async function lockByPipe(dataDir: string): Promise<DirectoryLock> {
 }
 
 /** Throws `DirectoryInUseError` when a live collector on this machine holds the directory, after a few tries. */
-export async function lockDirectory(dataDir: string, onRival?: () => void): Promise<DirectoryLock> {
+export async function lockDirectory(dataDir: string, onContention?: () => void): Promise<DirectoryLock> {
   let directory = join(dataDir, "lock");
   await makeDirectories(directory, 0o700);
   if (process.platform === "win32") return lockByPipe(dataDir);
@@ -86,7 +86,7 @@ export async function lockDirectory(dataDir: string, onRival?: () => void): Prom
     for (let attempt = 1; attempt <= ATTEMPTS; attempt++) {
       const server = await claim(directory);
       if (server) return { release: () => close(server).then(() => handle?.close()) };
-      onRival?.();
+      onContention?.();
       // Two that start together both step back, and a killed holder takes a moment to die.
       await sleep(Math.random() * 40 * attempt);
     }

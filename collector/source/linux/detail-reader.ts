@@ -6,9 +6,8 @@ import type { ProcessDetail, ProcessReading, ThreadsReading } from "../reading.j
 import type { SocketTable } from "../sockets/socket-table.js";
 import type { Cgroups } from "./cgroups.js";
 import type { KernelFiles } from "./kernel-files.js";
-import { LIGHT_CPU_S, LONGEST_WAIT_SWEEPS } from "./light-work.js";
 import type { ProcRoot } from "./proc-root.js";
-import type { ProcessEntry, Sweep } from "./process-entry.js";
+import { MAX_DEFERRED_SWEEPS, NEAR_IDLE_CPU_S, type ProcessEntry, type Sweep } from "./process-entry.js";
 import { ThreadCounters } from "./thread-counters.js";
 import { ThreadReader } from "./thread-reader.js";
 
@@ -133,7 +132,7 @@ export class DetailReader {
         inspection.threads = null;
         return null;
       }
-      inspection.threads ??= new ThreadReader(this.files, entry.directory.path, this.root.ticksPerS);
+      inspection.threads ??= new ThreadReader(this.files, entry.directory.path, this.root.clockTicksPerS);
       return inspection.threads.read(threadCount, hasRun, wantsProfiles);
     }
     const { onlyThread } = inspection;
@@ -153,8 +152,8 @@ export class DetailReader {
 function mayWait({ statusReading: then, statusAtSweep }: Inspection, now: ProcessReading, sweep: Sweep): boolean {
   return (
     then !== null &&
-    sweep.number - statusAtSweep < LONGEST_WAIT_SWEEPS &&
-    now.cpuSeconds - then.cpuSeconds < LIGHT_CPU_S &&
+    sweep.number - statusAtSweep < MAX_DEFERRED_SWEEPS &&
+    now.cpuSeconds - then.cpuSeconds < NEAR_IDLE_CPU_S &&
     now.rssBytes === then.rssBytes &&
     now.state === "S" &&
     then.state === "S"

@@ -1,12 +1,12 @@
 import { uptime } from "node:os";
-import { readOptional } from "../../os/optional-read.js";
+import { readOptional } from "../../os/files.js";
 import { parseDiskstats } from "../procfs/diskstats.js";
 import { parseLoadavg } from "../procfs/loadavg.js";
 import { parseMeminfo } from "../procfs/meminfo.js";
 import { parseNetDev } from "../procfs/net-dev.js";
-import { matchNumber } from "../procfs/numbers.js";
 import { type PidCgroup, parsePidCgroup } from "../procfs/pid-cgroup.js";
 import { parsePressure } from "../procfs/pressure.js";
+import { matchNumber } from "../procfs/scan.js";
 import { parseStat } from "../procfs/stat.js";
 import { parseVmstat } from "../procfs/vmstat.js";
 import type { HostReading } from "../reading.js";
@@ -41,7 +41,7 @@ export class HostReader {
 
   read(): HostSweep {
     const { directory, root } = this;
-    const stat = parseStat(directory.longText("stat"), root.ticksPerS);
+    const stat = parseStat(directory.longText("stat"), root.clockTicksPerS);
     const memory = parseMeminfo(directory.text("meminfo", true));
     const vmstat = parseVmstat(directory.longText("vmstat"), root.pageBytes);
     const loadavg = parseLoadavg(directory.text("loadavg", true));

@@ -1,4 +1,4 @@
-import type { Diagnosis } from "../../model/diagnosis.js";
+import type { Diagnosis } from "../../model/errors.js";
 import type { SystemCalls } from "../../os/system-calls.js";
 import type { ArgumentsMode } from "../command-line.js";
 import type { DetailRequest, ProcessDetail, Reading, Source } from "../reading.js";
@@ -63,7 +63,7 @@ export class LinuxSource implements Source {
 
   /** The cgroup path of the collector itself. */
   get ownCgroup(): string | null {
-    return this.host.ownCgroup.telling;
+    return this.host.ownCgroup.primaryPath;
   }
 
   async sweep(isThinned: boolean): Promise<Reading> {

@@ -1,11 +1,11 @@
 import { readdirSync, readFileSync, readlinkSync, statfsSync, statSync } from "node:fs";
 import { endianness } from "node:os";
 import { errorMessage, UsageError } from "../../model/errors.js";
-import { attempt, readOptional } from "../../os/optional-read.js";
+import { attempt, readOptional } from "../../os/files.js";
 import { type KernelUnits, parseAuxv } from "../procfs/auxv.js";
 import { type Mount, parseMountinfo } from "../procfs/mountinfo.js";
-import { matchNumber } from "../procfs/numbers.js";
 import { parseOpenFilesLimit } from "../procfs/pid-limits.js";
+import { matchNumber } from "../procfs/scan.js";
 
 /** The facts about a proc root that hold for as long as the collector runs. */
 export interface ProcRoot extends KernelUnits {
@@ -47,10 +47,10 @@ function readUnits(path: string): KernelUnits {
     const units = attempt(() => parseAuxv(readFileSync(`${root}/self/auxv`), wordBytes, endianness()));
     if (units) return units;
   }
-  // A binary with file capabilities may not read its own auxv. Every architecture that Node runs on has 100 ticks.
+  // A binary with file capabilities may not read its own auxv. USER_HZ is 100 wherever Node runs.
   return {
     pageBytes: matchNumber(readOptional("/proc/self/smaps"), /KernelPageSize:\s+(\d+)/, 1024) ?? 4096,
-    ticksPerS: 100,
+    clockTicksPerS: 100,
   };
 }
 

@@ -1,7 +1,11 @@
 import type { PidCgroup } from "../procfs/pid-cgroup.js";
 import type { ProcessReading } from "../reading.js";
-import type { DescriptorCount } from "./descriptor-counter.js";
 import type { KernelDirectory } from "./kernel-files.js";
+
+// Most processes on a host are nearly idle: they wake briefly, and little about them changes. Their CPU, memory and
+// I/O are read each time. The descriptor count, `status` and wait channel are deferred up to one of these bounds.
+export const NEAR_IDLE_CPU_S = 0.003;
+export const MAX_DEFERRED_SWEEPS = 5;
 
 /** When a sweep happens, and how much it may do. */
 export interface Sweep {
@@ -11,11 +15,21 @@ export interface Sweep {
   readonly isThinned: boolean;
 }
 
+/** One process's latest count of descriptors. */
+export interface DescriptorCount {
+  count: number | null;
+  /** It has run since. */
+  isStale: boolean;
+  atCpuSeconds: number;
+  notBeforeSweep: number;
+  dueAtSweep: number;
+}
+
 /** What the source remembers of a living process between sweeps. */
 export interface ProcessEntry {
   readonly pid: number;
   readonly directory: KernelDirectory;
-  readonly startTicks: number;
+  readonly startClockTicks: number;
   reading: ProcessReading;
   /** A figure that changes whenever the process runs; NaN where there is none. */
   activity: number;

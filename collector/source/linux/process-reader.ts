@@ -1,5 +1,5 @@
 import { readlinkSync } from "node:fs";
-import { attempt } from "../../os/optional-read.js";
+import { attempt } from "../../os/files.js";
 import { processIdMaker } from "../process-id.js";
 import { type PidCgroup, parsePidCgroup } from "../procfs/pid-cgroup.js";
 import { type PidIo, parsePidIo } from "../procfs/pid-io.js";
@@ -11,9 +11,8 @@ import { UserNames } from "../user-names.js";
 import type { CommandReader } from "./command-reader.js";
 import { DescriptorCounter, uncounted } from "./descriptor-counter.js";
 import { DENIED, FAILED, GONE, KernelDirectory, type KernelFiles, SWEEPS_AFTER_REFUSAL } from "./kernel-files.js";
-import { LONGEST_WAIT_SWEEPS } from "./light-work.js";
 import type { ProcRoot } from "./proc-root.js";
-import type { ProcessEntry, Sweep } from "./process-entry.js";
+import { MAX_DEFERRED_SWEEPS, type ProcessEntry, type Sweep } from "./process-entry.js";
 
 const NEVER = 0;
 const SETTLING_S = 5;
@@ -24,7 +23,7 @@ type Identity = Pick<ProcessReading, "processId" | "username" | "cgroup" | "sees
 
 /** Reads the files that every process that ran is worth, and once per exec those that say who it is. */
 export class ProcessReader {
-  private readonly makeId: (pid: number, startTicks: number) => number;
+  private readonly makeId: (pid: number, startClockTicks: number) => number;
   private readonly users: UserNames;
   private readonly counter: DescriptorCounter;
   private readonly networkNamespace: string | null;
@@ -54,7 +53,7 @@ export class ProcessReader {
     const entry: UnreadEntry & { reading: ProcessReading | null } = {
       pid,
       directory,
-      startTicks: stat.startTicks,
+      startClockTicks: stat.startClockTicks,
       reading: null,
       activity: clockNs ?? Number.NaN,
       ranAtSweep: sweep.number,
@@ -68,7 +67,7 @@ export class ProcessReader {
       revisitAtSweep: NEVER,
     };
     entry.reading = this.compose(entry, null, stat, this.readIo(entry, false, sweep), clockNs, false, sweep);
-    this.excuseRefusals(stat, deniedReads);
+    this.discountRefusals(stat, deniedReads);
     return entry as ProcessEntry;
   }
 
@@ -79,9 +78,9 @@ export class ProcessReader {
     const io = this.readIo(entry, keep, sweep);
     const stat = this.readStat(entry.directory, keep, entry.reading.name);
     if (typeof stat === "number") return stat;
-    if (stat.startTicks !== entry.startTicks) return GONE;
+    if (stat.startClockTicks !== entry.startClockTicks) return GONE;
     entry.reading = this.compose(entry, entry.reading, stat, io, clockNs, keep, sweep);
-    this.excuseRefusals(stat, deniedReads);
+    this.discountRefusals(stat, deniedReads);
     return 0;
   }
 
@@ -104,7 +103,7 @@ export class ProcessReader {
   }
 
   /** The files of a process with no memory, such as a zombie, belong to root. That is no lack of privilege. */
-  private excuseRefusals(stat: PidStat, deniedBefore: number): void {
+  private discountRefusals(stat: PidStat, deniedBefore: number): void {
     if (stat.rssPages === 0) this.files.deniedReads = deniedBefore;
   }
 
@@ -117,8 +116,8 @@ export class ProcessReader {
     keep: boolean,
     sweep: Sweep,
   ): ProcessReading {
-    const { pageBytes, ticksPerS } = this.root;
-    const ageS = sweep.uptimeS - stat.startTicks / ticksPerS;
+    const { pageBytes, clockTicksPerS } = this.root;
+    const ageS = sweep.uptimeS - stat.startClockTicks / clockTicksPerS;
     const hasExeced = previous !== null && (stat.name !== previous.name || stat.stackAddress !== entry.stackAddress);
     // Kernel workers rename themselves after each job, and a zombie has nothing left to tell.
     const isWorthIdentifying = (entry.needsIdentifying || hasExeced) && !stat.isKernelThread && stat.state !== "Z";
@@ -133,12 +132,13 @@ export class ProcessReader {
     }
     // Ending closes every descriptor, at almost no cost.
     if (stat.state === "Z") entry.descriptors = uncounted();
-    const cpuSeconds = clockNs === null ? (stat.userTicks + stat.systemTicks) / ticksPerS : clockNs / 1e9;
+    const cpuSeconds =
+      clockNs === null ? (stat.userClockTicks + stat.systemClockTicks) / clockTicksPerS : clockNs / 1e9;
     // The size in `stat` lags by some pages per CPU, which is close enough for a process that is not being recorded.
     // One that is cannot have grown without a fault.
     const hasFaulted = stat.minorFaults !== previous?.minorFaults || stat.majorFaults !== previous.majorFaults;
     const wantsExactSize =
-      entry.inspectedAtSweep === sweep.number - 1 && (hasFaulted || sweep.number % LONGEST_WAIT_SWEEPS === 0);
+      entry.inspectedAtSweep === sweep.number - 1 && (hasFaulted || sweep.number % MAX_DEFERRED_SWEEPS === 0);
     const needsStatm = stat.rssPages !== entry.rssPages || wantsExactSize;
     const statm = needsStatm && !stat.isKernelThread ? this.readStatm(entry.directory, keep) : null;
     const unchanged = needsStatm ? null : previous;
@@ -157,9 +157,9 @@ export class ProcessReader {
       ageS,
       state: stat.state,
       cpuSeconds,
-      userSeconds: stat.userTicks / ticksPerS,
-      systemSeconds: stat.systemTicks / ticksPerS,
-      childCpuSeconds: stat.childTicks / ticksPerS,
+      userSeconds: stat.userClockTicks / clockTicksPerS,
+      systemSeconds: stat.systemClockTicks / clockTicksPerS,
+      childCpuSeconds: stat.childClockTicks / clockTicksPerS,
       childFaults: stat.childFaults,
       minorFaults: stat.minorFaults,
       majorFaults: stat.majorFaults,
@@ -174,14 +174,14 @@ export class ProcessReader {
 
   private identify(entry: UnreadEntry, previous: Identity | null, stat: PidStat, startedAtMs: number): Identity {
     const { directory } = entry;
-    const processId = previous?.processId ?? this.makeId(entry.pid, stat.startTicks);
+    const processId = previous?.processId ?? this.makeId(entry.pid, stat.startClockTicks);
     const uid = parseEffectiveUid(directory.text("status", false));
     entry.cgroup = this.readCgroup(directory) ?? entry.cgroup;
     if (!stat.isKernelThread) this.commands.request(processId, directory.path, stat.state === "D");
     return {
       processId,
       username: uid === null ? (previous?.username ?? null) : this.users.nameOf(uid),
-      cgroup: entry.cgroup?.telling ?? null,
+      cgroup: entry.cgroup?.primaryPath ?? null,
       // The link is closed to the same readers as the process's descriptors are.
       seesSockets:
         this.networkNamespace !== null &&

@@ -1,19 +1,20 @@
 import type { Logger } from "../../log/logger.js";
 import type { Tick, TickEvent } from "../../model/tick.js";
-import type { QueueListener } from "../spool/chunk-queue.js";
+import { HOUR_MS } from "../../model/units.js";
 import type { TickRecord } from "../spool/record.js";
+import type { QueueListener } from "../spool/segment-queue.js";
 import { damagedEvent, isShedEvent, rejectedEvent } from "./events.js";
 
 const MAX_PENDING_EVENTS = 100;
-const QUIET_DISK_MS = 3_600_000;
+const QUIET_DISK_MS = HOUR_MS;
 
 const WARNINGS = {
   merged: "are being merged into coarser ones, the oldest first",
   dropped: "can be merged no further, and the oldest are being dropped",
 };
 
-/** Counts and reports what one sink's backlog lost. */
-export class ShedAccount implements QueueListener {
+/** Counts and reports what one sink's queue lost. */
+export class LossReporter implements QueueListener {
   readonly #sinkName: string;
   readonly #logger: Logger;
   readonly #warned = new Set<string>();
@@ -49,11 +50,11 @@ export class ShedAccount implements QueueListener {
     );
   }
 
-  /** A disk that is nearly full fails and recovers all the time, so only trouble after a quiet hour is news. */
+  /** A disk that is nearly full fails and recovers all the time, so trouble is logged only after a quiet hour. */
   onDiskTrouble(directory: string, reason: string): void {
-    const isNews = performance.now() - this.#diskTroubleMs > QUIET_DISK_MS;
+    const isNew = performance.now() - this.#diskTroubleMs > QUIET_DISK_MS;
     this.#diskTroubleMs = performance.now();
-    if (!isNews) return;
+    if (!isNew) return;
     const remedy = "Free some space or choose a writable --data-dir. --spool-size 0 turns the spool off.";
     this.#logger.warn(
       { sink: this.#sinkName, remedy },
@@ -64,7 +65,7 @@ export class ShedAccount implements QueueListener {
   /** `path` is where a copy of the tick is kept, if anywhere. */
   onRejected(tick: Tick, reason: string, path: string | null): void {
     this.#counts.dropped += tick.tickCount;
-    // The account of earlier losses must not go down with the tick that carried it.
+    // Events about earlier losses must not be lost with the tick that carried them.
     for (const event of tick.events) {
       if (event.kind === "data_shed" && !isShedEvent(event, "merged")) this.#record({ ...event, tsMs: Date.now() });
     }
@@ -82,7 +83,7 @@ export class ShedAccount implements QueueListener {
     this.#logger.warn({ sink: this.#sinkName, remedy }, message);
   }
 
-  /** The backlog is gone: trouble with the next one is news again. */
+  /** The queue is empty, so the next outage may log these warnings again. */
   onDrained(): void {
     for (const topic of ["merged", "dropped", "damage"]) this.#warned.delete(topic);
   }

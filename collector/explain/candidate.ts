@@ -1,10 +1,11 @@
+import { describeProcess, formatShare } from "../text/format.js";
 import type { Contributor, Suspect } from "./explanation.js";
 import { type Resource, UNIT_FORMATS } from "./resources.js";
 import type { Rise } from "./rise.js";
 import { type KnownProcess, type Span, stepAt, type Timeline } from "./timeline.js";
 
 /** A finding before it is ranked. */
-export interface Lead {
+export interface Candidate {
   readonly resource: string;
   readonly unit: string | null;
   readonly symptomOf: readonly string[];
@@ -45,8 +46,40 @@ export function fromTo(unit: Resource["unit"], { before, after }: Change): strin
   return `from ${format(before).replace(" cores", "")} to ${format(after)}`;
 }
 
-/** What every lead about a rise has, whoever is behind it. */
+/** What every candidate about a rise has, whatever caused it. */
 export function aboutRise({ name, unit, symptomOf = [] }: Resource, timeline: Timeline, rise: Rise) {
   const span = { fromMs: stepAt(timeline, rise.first).fromMs, toMs: stepAt(timeline, rise.last).toMs };
   return { resource: name, unit, symptomOf, span };
+}
+
+/**
+ * A candidate's lines and contributors among the `ranked` findings. Each finding is computed over a stretch of time of
+ * its own, so an application's share of a resource is given only once: in its own finding, or else in the first that
+ * names it. The others refer to that one.
+ */
+export function statedShares(
+  candidate: Candidate,
+  ranked: readonly Candidate[],
+): { details: string[]; contributors: Contributor[] } {
+  const sameResource = ranked.filter(({ resource }) => resource === candidate.resource);
+  const homeOf = ({ app }: Contributor): Candidate =>
+    [candidate, ...sameResource].find((other) => other.app === app) ??
+    sameResource.find(({ contributors }) => contributors.some((other) => other.app === app)) ??
+    candidate;
+
+  function line({ title, unit, contributors }: Listing): string {
+    const items = contributors.map((contributor) => {
+      const { app, name, pid, share } = contributor;
+      const who = app !== null && name !== null && pid !== null ? describeProcess({ app, name, pid }) : app;
+      const home = homeOf(contributor);
+      if (home !== candidate) return `${who} (see finding ${ranked.indexOf(home) + 1})`;
+      return `${who} +${UNIT_FORMATS[unit](gain(contributor))} (${formatShare(share)})`;
+    });
+    return `${title}: ${items.join(", ")}.`;
+  }
+
+  return {
+    details: candidate.details.map((detail) => (typeof detail === "string" ? detail : line(detail))),
+    contributors: candidate.contributors.filter((contributor) => homeOf(contributor) === candidate),
+  };
 }

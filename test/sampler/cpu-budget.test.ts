@@ -1,6 +1,5 @@
 import { expect, test } from "vitest";
-import { nextDueMs } from "../../collector/sampler/beat.js";
-import { CpuBudget } from "../../collector/sampler/cpu-budget.js";
+import { CpuBudget, nextDueMs } from "../../collector/sampler/cpu-budget.js";
 
 function run(budget: CpuBudget, sweeps: number, costS: (sweep: number) => number) {
   return Array.from({ length: sweeps }, (_, sweep) => budget.note(costS(sweep), sweep)).flatMap(
@@ -8,7 +7,7 @@ function run(budget: CpuBudget, sweeps: number, costS: (sweep: number) => number
   );
 }
 
-test("sweeps keep their beat, and do not catch up after a stall", () => {
+test("sweeps keep their schedule, and do not catch up after a stall", () => {
   expect(nextDueMs(2000, 2003, 2010, 2000)).toBe(4000);
   expect(nextDueMs(2000, 61_000, 61_010, 2000)).toBe(63_000);
   expect(nextDueMs(2000, 2000, 9000, 2000)).toBe(9500);
