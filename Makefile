@@ -1,22 +1,22 @@
 # ARGS passes options on: `make start ARGS="--interval 1s"`, `make bench ARGS="--shapes idle-1000"`.
 
-.PHONY: start check test generate bench dev-start dev-stop build
+.PHONY: start check test generate lint typecheck bench dev-start dev-stop build
 # Or else a build that fails halfway would count as done.
 .DELETE_ON_ERROR:
 
 start: build
 	@exec ./proctrail run $(ARGS)
 
-# The quick loop: no test that needs a server or waits for long. test/support/quick-tests.ts has the rule.
-check: build
-	npm run lint
-	npm run typecheck
+# The quick loop: no test that needs a server or takes long. test/support/quick-tests.ts has the rule.
+check:
+	@$(MAKE) --no-print-directory -j3 build lint typecheck
 	npm test -- --project quick
 
-test: build
-	npm run lint
-	npm run typecheck
+test: build lint typecheck
 	npm test
+
+lint typecheck: node_modules/.package-lock.json
+	npm run $@
 
 generate: node_modules/.package-lock.json
 	npx tsx scripts/generate-sql.ts
