@@ -3,6 +3,7 @@ import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
+import { DAY_MS } from "../collector/model/units.js";
 import { connect } from "../collector/postgres/connection/connect.js";
 import { runMaintenance } from "../collector/store/maintenance.js";
 import { migrate } from "../collector/store/migrate.js";
@@ -13,7 +14,6 @@ import { prepareDatabase, startPostgres } from "../test/support/postgres-server.
 import { loadRecording } from "../test/support/recording.js";
 import { buildNextRelease } from "../test/upgrade/next-release.js";
 
-const DAY_MS = 86_400_000;
 const DAYS = 90;
 const HOSTS = 20;
 const WRITE_EVERY_MS = 100;

@@ -1,11 +1,10 @@
 import { randomUUID } from "node:crypto";
-import type { Series } from "../../collector/model/fields.js";
-import { KEYED_SERIES, SINGLE_ROW_SERIES, type Tick } from "../../collector/model/tick.js";
+import { ALL_SERIES, type Tick } from "../../collector/model/tick.js";
 import { roundSample } from "../../collector/model/units.js";
 import { seededRandom } from "../../test/support/random.js";
 
 const PAGE = 4096;
-const SERIES = Object.entries<Series>({ ...SINGLE_ROW_SERIES, ...KEYED_SERIES }).map(([property, { fields }]) => ({
+const SERIES = ALL_SERIES.map(([property, { fields }]) => ({
   property,
   rates: Object.entries<any>(fields).filter(([, field]) => field.merge === "rate"),
   sizes: Object.keys(fields).filter((name) => fields[name]!.unit === "bytes" && fields[name]!.merge === "level"),

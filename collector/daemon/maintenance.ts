@@ -33,7 +33,7 @@ export function startMaintenance(
   let isClosed = false;
 
   async function run(): Promise<void> {
-    database = openDatabase(config, logger, "upkeep");
+    database = openDatabase(config, logger, "maintainOnSchedule");
     try {
       await maintain(database, logger);
     } finally {

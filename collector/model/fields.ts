@@ -75,6 +75,14 @@ export function fieldNames({ keys, fields }: Series): string[] {
   return [...Object.keys(keys), ...Object.keys(fields)];
 }
 
+/** A row of any series. */
+export type Row = Record<string, number | string | null>;
+
+/** A row of nulls to copy. Parsed JSON has a fast hidden class however many fields there are, which copies share. */
+export function emptyRowOf(names: readonly string[]): Row {
+  return JSON.parse(JSON.stringify(Object.fromEntries(names.map((name) => [name, null]))));
+}
+
 /** Every field of a row as measured, undefined standing for null. */
 type Measured<S extends Series> = { [K in keyof RowOf<S>]: RowOf<S>[K] | undefined };
 
@@ -104,8 +112,7 @@ export function rowBuilder<S extends Series>(
 ): (values: Partial<RowOf<S>> & Pick<RowOf<S>, keyof S["keys"]>) => RowOf<S> {
   const names = fieldNames(series);
   const round = rowRounder(series);
-  // Copying one template gives every row the same hidden class.
-  const template: Record<string, unknown> = JSON.parse(JSON.stringify(Object.fromEntries(names.map((n) => [n, null]))));
+  const template: Record<string, unknown> = emptyRowOf(names);
   return (values) => {
     const row = { ...template };
     for (const name of names) row[name] = (values as Record<string, unknown>)[name] ?? null;

@@ -1,7 +1,7 @@
 import { createSocket, type Socket } from "node:dgram";
 import { lookup } from "node:dns/promises";
-import type { Row } from "../delivery/row.js";
 import type { Sink } from "../delivery/sink.js";
+import type { Row } from "../model/fields.js";
 import { columnName, type Series } from "../model/fields.js";
 import { APP_SERIES } from "../model/series/app.js";
 import { COLLECTOR_SERIES } from "../model/series/collector.js";

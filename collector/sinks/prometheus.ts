@@ -1,5 +1,5 @@
-import type { Row } from "../delivery/row.js";
 import type { Sink } from "../delivery/sink.js";
+import type { Row } from "../model/fields.js";
 import { columnName, type Series } from "../model/fields.js";
 import { APP_SERIES } from "../model/series/app.js";
 import { COLLECTOR_SERIES } from "../model/series/collector.js";

@@ -16,7 +16,7 @@ export interface MaintenanceOptions {
   /** Also packs the period that is still open. */
   readonly packAll?: boolean;
   /** How long a step waits while maintenance runs elsewhere, before leaving the rest to it. */
-  readonly patienceMs?: number;
+  readonly maxWaitMs?: number;
   readonly onProgress?: (progress: MaintenanceProgress) => void;
 }
 
@@ -117,12 +117,12 @@ class MaintenanceRun {
   }
 
   async #step<Row>(call: string, values: readonly unknown[] = []): Promise<Row[]> {
-    const patienceMs = this.#options.patienceMs ?? 0;
+    const maxWaitMs = this.#options.maxWaitMs ?? 0;
     for (let waitedMs = 0; ; waitedMs += TURN_POLL_MS) {
       try {
         return await this.#database.query<Row>(`SELECT * FROM proctrail.${call}`, values, STEP);
       } catch (error) {
-        if (!isRunningElsewhere(error) || waitedMs >= patienceMs) throw error;
+        if (!isRunningElsewhere(error) || waitedMs >= maxWaitMs) throw error;
         if (waitedMs === 0) this.#options.onProgress?.({ kind: "waiting" });
         await sleep(TURN_POLL_MS);
       }

@@ -21,7 +21,7 @@ export interface DatabaseConfig {
 const PURPOSES = {
   record: { writes: true, role: "writer", create: true },
   /** The collector's own maintenance, which has no more rights than its recording. It also retries a migration. */
-  upkeep: { writes: true, role: "writer", create: true },
+  maintainOnSchedule: { writes: true, role: "writer", create: true },
   maintain: { writes: true, role: "admin", create: false },
   /** Settings may be made before the first recording. */
   configure: { writes: true, role: "admin", create: true },
@@ -103,7 +103,7 @@ export function openDatabase(
   return connect(source, {
     ...options,
     async onConnect(session, link) {
-      if (purpose === "record" || purpose === "upkeep") await checkCollector(session);
+      if (purpose === "record" || purpose === "maintainOnSchedule") await checkCollector(session);
       else if (purpose !== "migrate" && purpose !== "diagnose") await requireSchema(session);
       if (purpose === "record") {
         const server = describeServer(link.server);

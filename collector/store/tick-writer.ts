@@ -25,7 +25,7 @@ function isSameInfo(a: ProcessInfo, b: ProcessInfo | undefined): boolean {
   return a === b || (b !== undefined && (Object.keys(a) as (keyof ProcessInfo)[]).every((key) => a[key] === b[key]));
 }
 
-function newsSince(earlier: Tick | undefined, tick: Tick): readonly ProcessInfo[] {
+function changedProcesses(earlier: Tick | undefined, tick: Tick): readonly ProcessInfo[] {
   if (earlier?.origin.host !== tick.origin.host || earlier.origin.runId !== tick.origin.runId) return tick.processes;
   if (tick.sequence !== earlier.sequence + 1 || tick.tsMs <= earlier.tsMs) return tick.processes;
   const known = new Map(earlier.processes.map((info) => [info.processId, info]));
@@ -65,7 +65,7 @@ export class TickWriter {
 
   #send(ticks: readonly Tick[], previous: Tick | undefined): Promise<HostResult[]> {
     const encoded = ticks.map((tick, index) =>
-      encodeTick(tick, newsSince(ticks[index - 1] ?? previous, tick), this.columnCounts),
+      encodeTick(tick, changedProcesses(ticks[index - 1] ?? previous, tick), this.columnCounts),
     );
     const values = [this.#id, ++this.#writeNumber, previous === undefined, JSON.stringify(encoded)];
     return this.#database.query<HostResult>(INGEST, values);

@@ -127,7 +127,7 @@ test("one collector maintains at a time, and writes go on meanwhile", async () =
     await writer.write([tickAt(1)]);
     expect(await runMaintenance(asWriter)).toMatchObject({ hasYielded: true, packedTicks: 0 });
     await new Promise((onProgress) => {
-      patient = runMaintenance(asWriter, { patienceMs: 60_000, onProgress });
+      patient = runMaintenance(asWriter, { maxWaitMs: 60_000, onProgress });
     });
   });
   expect(await patient).toMatchObject({ hasYielded: false, packedTicks: 1 });

@@ -12,7 +12,7 @@ import { type Cluster, initCluster, startServer, stopServer } from "../../collec
 import { findFreePort } from "../../collector/postgres/embedded/launch.js";
 import { livePid } from "../../collector/postgres/embedded/postmaster.js";
 import { findPrograms } from "../../collector/postgres/embedded/programs.js";
-import { setPassword } from "../../collector/postgres/role-password.js";
+import { setPassword } from "../../collector/postgres/roles.js";
 import { migrate } from "../../collector/store/migrate.js";
 
 /** Of the superuser, the writer and the reader on every test server. Odd enough to be searched for in logs. */

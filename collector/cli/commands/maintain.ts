@@ -39,7 +39,7 @@ function progressLogger(logger: Logger): (progress: MaintenanceProgress) => void
 }
 
 async function maintain(database: Queryable, packAll: boolean, logger: Logger): Promise<number> {
-  const options = { packAll, patienceMs: LOCK_WAIT_MS, onProgress: progressLogger(logger) };
+  const options = { packAll, maxWaitMs: LOCK_WAIT_MS, onProgress: progressLogger(logger) };
   const { packedTicks, droppedDays, deletedRows, hasYielded, problems } = await runMaintenance(database, options);
   if (packedTicks > 0) await shrinkHotTable(database);
   await print(

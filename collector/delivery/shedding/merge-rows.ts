@@ -1,6 +1,6 @@
 import type { Field, Series } from "../../model/fields.js";
+import { emptyRowOf, fieldNames, type Row } from "../../model/fields.js";
 import { roundAverage } from "../../model/units.js";
-import { emptyRowOf, type Row } from "../row.js";
 
 export interface MergedRow {
   readonly row: Row;
@@ -30,7 +30,7 @@ export class SeriesTotals {
   constructor(series: Series) {
     this.#keyNames = Object.keys(series.keys);
     this.#fields = Object.entries(series.fields).map(([name, field]) => ({ name, ...field }));
-    this.#emptyRow = emptyRowOf([...this.#keyNames, ...Object.keys(series.fields)]);
+    this.#emptyRow = emptyRowOf(fieldNames(series));
     // A negative zero makes it an array of doubles from the start.
     this.#zeros = this.#fields.map(() => -0);
   }

@@ -1,3 +1,4 @@
+import type { Row } from "../../model/fields.js";
 import { APP_SERIES, OTHER_APP } from "../../model/series/app.js";
 import {
   KEYED_SERIES,
@@ -8,7 +9,6 @@ import {
   type TickEvent,
 } from "../../model/tick.js";
 import { roundAverage } from "../../model/units.js";
-import type { Row } from "../row.js";
 import { foldRows, leadingRows, type MergedRow, SeriesTotals } from "./merge-rows.js";
 
 type KeyedName = keyof KeyedRows;

@@ -1,7 +1,6 @@
 import { deflateRawSync, inflateRawSync } from "node:zlib";
-import type { Series } from "../../model/fields.js";
+import { emptyRowOf, fieldNames, type Row } from "../../model/fields.js";
 import { KEYED_SERIES, type ProcessInfo, SINGLE_ROW_SERIES, type Tick } from "../../model/tick.js";
-import { emptyRowOf, type Row } from "../row.js";
 
 // A tick is stored as JSON with its rows turned into named columns. The names make it readable by later releases:
 // a column that is missing reads as null, a series that is missing as empty, and what is unknown is passed over.
@@ -32,11 +31,9 @@ function table(property: string, isSingle: boolean, names: string[]): Table {
   return { property, isSingle, emptyRow: emptyRowOf(names) };
 }
 
-const namesOf = (series: Series): string[] => [...Object.keys(series.keys), ...Object.keys(series.fields)];
-
 const TABLES = [
-  ...Object.entries(SINGLE_ROW_SERIES).map(([property, series]) => table(property, true, namesOf(series))),
-  ...Object.entries(KEYED_SERIES).map(([property, series]) => table(property, false, namesOf(series))),
+  ...Object.entries(SINGLE_ROW_SERIES).map(([property, series]) => table(property, true, fieldNames(series))),
+  ...Object.entries(KEYED_SERIES).map(([property, series]) => table(property, false, fieldNames(series))),
   table("processes", false, PROCESS_INFO_FIELDS),
 ];
 

@@ -46,11 +46,11 @@ export async function openLink(target: Target, lastGood?: Server, signal?: Abort
     }
   }
   const errors = [...failures.values()];
-  // What a server said tells more than another's silence.
-  const telling = errors.find(({ kind }) => kind !== "unreachable" && kind !== "timeout") ?? errors[0];
+  // A server's own error says more about the cause than another's timeout.
+  const cause = errors.find(({ kind }) => kind !== "unreachable" && kind !== "timeout") ?? errors[0];
   const reasons = [...failures].map(([server, { message }]) => `${describeServer(server)}: ${message}`);
-  throw new DatabaseError(telling?.kind ?? "unreachable", `Cannot connect to Postgres at ${reasons.join("; at ")}`, {
-    code: telling?.code,
-    remedy: telling?.remedy,
+  throw new DatabaseError(cause?.kind ?? "unreachable", `Cannot connect to Postgres at ${reasons.join("; at ")}`, {
+    code: cause?.code,
+    remedy: cause?.remedy,
   });
 }

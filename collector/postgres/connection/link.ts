@@ -6,7 +6,7 @@ import { classify, DatabaseError, type FailureKind } from "./errors.js";
 import { describeServer, type Server, socketPath } from "./target.js";
 
 const CANCEL_REQUEST_CODE = 80_877_102;
-const FAREWELL_MS = 1000;
+const CLOSE_WAIT_MS = 1000;
 /** After these the next call connects anew, which also finds a primary that has moved. */
 const ENDS_LINK: readonly FailureKind[] = ["unreachable", "timeout", "read_only"];
 
@@ -69,7 +69,7 @@ export class Link {
     const path = socketPath({ host: address, port });
     const socket = createConnection(path ? { path } : { host: address, port }).unref();
     const drop = () => socket.destroy();
-    socket.on("error", drop).setTimeout(FAREWELL_MS, drop).resume().write(request);
+    socket.on("error", drop).setTimeout(CLOSE_WAIT_MS, drop).resume().write(request);
   }
 
   destroy(): void {
@@ -81,7 +81,7 @@ export class Link {
   async close(): Promise<void> {
     if (this.#broken) return;
     this.#broken = true;
-    const timer = setTimeout(() => this.destroy(), FAREWELL_MS);
+    const timer = setTimeout(() => this.destroy(), CLOSE_WAIT_MS);
     await this.#client.end();
     clearTimeout(timer);
   }

@@ -114,8 +114,8 @@ export async function startServer(
   }
 }
 
-/** Asks for a fast shutdown and waits for it. Resolves to false if the server is still there after `patienceMs`. */
-export async function stopServer(cluster: Pick<Cluster, "directory">, patienceMs: number): Promise<boolean> {
+/** Asks for a fast shutdown and waits for it. Resolves to false if the server is still there after `maxWaitMs`. */
+export async function stopServer(cluster: Pick<Cluster, "directory">, maxWaitMs: number): Promise<boolean> {
   const pid = livePid(cluster.directory);
   if (pid === undefined) return true;
   try {
@@ -123,7 +123,7 @@ export async function stopServer(cluster: Pick<Cluster, "directory">, patienceMs
   } catch {
     return !isServerOf(cluster.directory, pid);
   }
-  for (const end = performance.now() + patienceMs; performance.now() < end; await sleep(POLL_MS)) {
+  for (const end = performance.now() + maxWaitMs; performance.now() < end; await sleep(POLL_MS)) {
     if (!isServerOf(cluster.directory, pid)) return true;
   }
   return false;

@@ -2,8 +2,7 @@ import { connect } from "../connection/connect.js";
 import type { Link } from "../connection/link.js";
 import type { Target } from "../connection/target.js";
 import type { Session } from "../database.js";
-import { setPassword } from "../role-password.js";
-import { ROLES } from "../roles.js";
+import { ROLES, setPassword } from "../roles.js";
 import { EMBEDDED_DATABASE, type Passwords } from "./files.js";
 
 const PROVISION_KEY = 2;

@@ -26,8 +26,8 @@ import { provision } from "./provision.js";
 import { isLocked, tryWithLock } from "./start-lock.js";
 
 const RETRY_MS = { first: 40, longest: 500 };
-const PATIENCE_MS = 60_000;
-const STOP_PATIENCE_MS = 15_000;
+const MAX_WAIT_MS = 60_000;
+const STOP_WAIT_MS = 15_000;
 /** The children of a killed server take a moment to notice, and no new one starts until they are gone. */
 const START_TRIES = 4;
 const START_RETRY_MS = 500;
@@ -78,7 +78,7 @@ export class EmbeddedServer implements TargetSource {
       // The server may have restarted itself after a crash, which ends every lease.
       const lease = this.#lease?.link.broken ? await this.#join() : this.#lease;
       await lease?.leave(async () => {
-        const stopped = await stopServer({ directory: this.#files.cluster }, STOP_PATIENCE_MS);
+        const stopped = await stopServer({ directory: this.#files.cluster }, STOP_WAIT_MS);
         if (!stopped) this.#logger.warn("The embedded Postgres is still shutting down");
       });
     } catch (error) {
@@ -138,7 +138,7 @@ export class EmbeddedServer implements TargetSource {
       }
       const lease = await this.#join();
       if (lease) return lease;
-      if (signal.aborted || performance.now() - beganMs > PATIENCE_MS) {
+      if (signal.aborted || performance.now() - beganMs > MAX_WAIT_MS) {
         const remedy = `See ${this.#files.log}.`;
         throw new DatabaseError("unreachable", "The embedded Postgres is not accepting connections", { remedy });
       }

@@ -1,4 +1,4 @@
-import type { Diagnosis } from "../../model/diagnosis.js";
+import type { Diagnosis } from "../../model/errors.js";
 import { columnName, fieldNames } from "../../model/fields.js";
 import { ALL_SERIES } from "../../model/tick.js";
 import type { Queryable } from "../../postgres/database.js";
