@@ -1,4 +1,4 @@
-// Writes the dashboards and alert rules: npx tsx grafana/generate.ts
+// Writes the dashboards and alert rules: make generate
 import { mkdirSync, rmSync, writeFileSync } from "node:fs";
 import { generatedFiles } from "./src/files.js";
 

@@ -1,11 +1,11 @@
-// Rewrites the option tables of docs/configuration.md from the declarations: npx tsx scripts/option-tables.ts
+// Rewrites the option tables of docs/configuration.md from the declarations: make generate
 import { readFileSync, writeFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import { OPTION_GROUPS } from "../collector/config/config.js";
 import type { Option } from "../collector/config/option.js";
 
 export const MANUAL = new URL("../docs/configuration.md", import.meta.url);
-const MARKER = "<!-- The rest of this page is generated: npx tsx scripts/option-tables.ts -->";
+const MARKER = "<!-- The rest of this page is generated: make generate -->";
 
 function row({ name, type, help, defaultDescription }: Option<unknown>): string {
   const flag = type.form === "switch" ? `\`--[no-]${name}\`` : `\`--${name} <${type.placeholder}>\``;

@@ -96,7 +96,7 @@ describe("output", () => {
   });
 });
 
-test("the manual's option tables are current (npx tsx scripts/option-tables.ts)", () => {
+test("the manual's option tables are current (make generate)", () => {
   const manual = readFileSync(MANUAL, "utf8");
   expect(manual).toBe(withOptionTables(manual));
 });

@@ -9,7 +9,7 @@ const [datasource] = parse(readGrafanaFile("provisioning/datasources/proctrail.y
 const expectUnique = (values: unknown[]) => expect(values).toEqual([...new Set(values)]);
 const properties = (panel: any) => panel.fieldConfig.overrides.flatMap((override: any) => override.properties);
 
-test("the committed files are what the source generates (run: npx tsx grafana/generate.ts)", () => {
+test("the committed files are what the source generates (run: make generate)", () => {
   const files = generatedFiles();
   const committed = readdirSync(new URL("../../grafana/dashboards", import.meta.url)).map(
     (file) => `dashboards/${file}`,
