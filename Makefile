@@ -1,22 +1,23 @@
 # ARGS passes options on: `make start ARGS="--interval 1s"`, `make bench ARGS="--shapes idle-1000"`.
 
-.PHONY: start check test generate bench dev-start dev-stop build
+.PHONY: start check test generate lint typecheck bench dev-start dev-stop build
 # Or else a build that fails halfway would count as done.
 .DELETE_ON_ERROR:
 
 start: build
 	@exec ./proctrail run $(ARGS)
 
-# The quick loop: no test that needs a server or waits for long. test/support/quick-tests.ts has the rule.
+# The quick loop: no test that needs a server or takes long. test/support/quick-tests.ts has the rule.
 check: build
-	npm run lint
-	npm run typecheck
+	@$(MAKE) --no-print-directory -j2 lint typecheck
 	npm test -- --project quick
 
-test: build
-	npm run lint
-	npm run typecheck
+test: lint typecheck
 	npm test
+
+# After the build, because the linter refuses the link ./proctrail while dist/ is missing.
+lint typecheck: build
+	npm run $@
 
 generate: node_modules/.package-lock.json
 	npx tsx scripts/generate-sql.ts

@@ -1,3 +1,4 @@
+// Slow: its random orders of failures and restarts take seconds of CPU.
 import fc from "fast-check";
 import { afterEach, expect, test, vi } from "vitest";
 import { Channel } from "../../collector/delivery/channel.js";

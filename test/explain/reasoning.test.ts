@@ -1,3 +1,4 @@
+// Slow: its simulated noisy hosts take seconds of CPU.
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { reason } from "../../collector/explain/reasoning.js";
