@@ -8,14 +8,15 @@ start: build
 	@exec ./proctrail run $(ARGS)
 
 # The quick loop: no test that needs a server or takes long. test/support/quick-tests.ts has the rule.
-check:
-	@$(MAKE) --no-print-directory -j3 build lint typecheck
+check: build
+	@$(MAKE) --no-print-directory -j2 lint typecheck
 	npm test -- --project quick
 
-test: build lint typecheck
+test: lint typecheck
 	npm test
 
-lint typecheck: node_modules/.package-lock.json
+# After the build, because the linter refuses the link ./proctrail while dist/ is missing.
+lint typecheck: build
 	npm run $@
 
 generate: node_modules/.package-lock.json
