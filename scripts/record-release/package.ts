@@ -3,7 +3,7 @@ import { createHash } from "node:crypto";
 import { readdirSync, readFileSync, statSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { pathToFileURL } from "node:url";
-import type { Interface } from "../../test/released/fixtures.js";
+import { definitionsChecksum, type Interface } from "../../test/released/fixtures.js";
 import { type Flag, readCommandNames, readFlags, readUsage } from "../../test/released/usage.js";
 import type { Release } from "./release.js";
 
@@ -104,6 +104,7 @@ export async function describePackage(release: Release) {
       .filter((file) => statSync(inRelease(file)).isFile());
   return {
     migrations,
+    definitions: definitionsChecksum(release.directory),
     commands,
     keys: Object.fromEntries(options.map((flag) => [flag.name, exampleOf(flag)])),
     variables: Object.fromEntries(options.map((flag) => [variableOf(flag.name), exampleOf(flag)])),

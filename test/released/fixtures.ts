@@ -1,4 +1,5 @@
 // What scripts/record-release.ts recorded of each release. Never record a release again to make a test pass.
+import { createHash } from "node:crypto";
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
@@ -13,6 +14,8 @@ export interface Interface {
   commit: string;
   /** The SHA-256 of each file in sql/migrations/. */
   migrations: Record<string, string>;
+  /** See `definitionsChecksum`. The first release had none. */
+  definitions?: string;
   /** See `readUsage`. */
   commands: Record<string, string[]>;
   /** A valid value for each key of the YAML file, and for each variable. That of a switch is `yes`. */
@@ -101,6 +104,15 @@ export class ReleaseFixtures {
   #decompress(file: string): Buffer {
     return brotliDecompressSync(readFileSync(join(this.#directory, file)));
   }
+}
+
+/** The SHA-256 of the views and functions that the package in `root` applies. */
+export function definitionsChecksum(root: string): string {
+  const files = readdirSync(join(root, "sql"), { recursive: true, encoding: "utf8" }).sort();
+  const hash = createHash("sha256");
+  for (const file of files.filter((path) => /^(generated|definitions)\//.test(path)))
+    hash.update(readFileSync(join(root, "sql", file)));
+  return hash.digest("hex");
 }
 
 export function releases(): ReleaseFixtures[] {

@@ -1,13 +1,13 @@
 // What each release offered without a database. This build may offer more.
 import { spawnSync } from "node:child_process";
 import { createHash } from "node:crypto";
-import { existsSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
+import { existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { describe, expect, test } from "vitest";
 import { runCli } from "../support/cli.js";
 import { scratchDirectory } from "../support/workloads.js";
-import { releases } from "./fixtures.js";
+import { definitionsChecksum, releases } from "./fixtures.js";
 import { readUsage } from "./usage.js";
 
 const REPOSITORY = fileURLToPath(new URL("../..", import.meta.url));
@@ -43,6 +43,13 @@ describe.for(releases())("the interface of $name", ({ interface: released }) => 
       return [file, existsSync(path) ? createHash("sha256").update(readFileSync(path)).digest("hex") : "missing"];
     });
     expect(Object.fromEntries(checksums), "Restore the file, and add a new migration").toEqual(released.migrations);
+  });
+
+  test("views and functions change only together with a new migration", () => {
+    const hasChanged = definitionsChecksum(REPOSITORY) !== released.definitions;
+    const least = Object.keys(released.migrations).length + Number(hasChanged);
+    const advice = "Add a migration, if only an empty one, or collectors will not apply the change";
+    expect(readdirSync(join(REPOSITORY, "sql/migrations")).length, advice).toBeGreaterThanOrEqual(least);
   });
 
   test.concurrent.for(Object.entries(released.commands))(

@@ -1,16 +1,18 @@
 // Real collectors, of the first release and of this version, while the database or their own files are upgraded.
-import { cpSync, mkdirSync, readFileSync, realpathSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
+import { cpSync, mkdirSync, realpathSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
-import { parseEnv } from "node:util";
 import { expect, test } from "vitest";
 import { livePid } from "../../collector/postgres/embedded/postmaster.js";
 import { SCHEMA_VERSION } from "../../collector/store/schema/version.js";
 import { stage, storedTicks } from "../delivery/witnessed-collector.js";
+import { killedAfterTest } from "../probes/harness.js";
 import { buildRelease, lacksRelease } from "../released/build.js";
+import { embeddedReaderUrl } from "../released/session.js";
 import { runCli, runCliJson } from "../support/cli.js";
 import { testDatabase } from "../support/postgres.js";
 import { queryOnce, waitUntil } from "../support/postgres-server.js";
+import { startProgram } from "../support/probes.js";
 
 const NO_RELEASE = "this clone lacks the released commit";
 const SLOW = { timeout: 240_000 };
@@ -23,13 +25,6 @@ function install(from: string, root: string) {
   mkdirSync(root);
   for (const path of ["dist", "sql", "package.json"]) cpSync(join(from, path), join(root, path), { recursive: true });
   symlinkSync(realpathSync("node_modules"), join(root, "node_modules"));
-}
-
-function embeddedUrl(dataDir: string): string {
-  const { PGUSER, PGPASSWORD, PGHOST, PGPORT, PGDATABASE } = parseEnv(
-    readFileSync(join(dataDir, "postgres/reader.env"), "utf8"),
-  ) as any;
-  return `postgres://${PGUSER}:${PGPASSWORD}@${PGHOST}:${PGPORT}/${PGDATABASE}`;
 }
 
 test(
@@ -92,7 +87,7 @@ test.for(["the first release", "this version"])(
     const collector = start(null, ["--host", "witnessed", ...OFTEN], binaryIn(root));
     try {
       await collector.waitForLog(/Connected to the embedded/);
-      const url = embeddedUrl(dataDir);
+      const url = embeddedReaderUrl(dataDir);
 
       install(".", root);
       const later = `${SCHEMA_VERSION + 1}`.padStart(4, "0");
@@ -140,4 +135,19 @@ test("the first release finds its TLS module in this package, should it first ne
   );
   expect(ours).toMatchObject({ rejectUnauthorized: true });
   expect(JSON.stringify(ours)).toBe(JSON.stringify(theirs));
+});
+
+test("the first release's Node.js probe reports to this collector", async (context) => {
+  context.skip(lacksRelease, NO_RELEASE);
+  const { url, writerUrl } = await testDatabase();
+  const { directory, collector } = stage(context);
+  const socket = join(directory, "probe.sock");
+  await collector(writerUrl, ["--probe-socket", socket]).waitForLog(/Listening for probes/);
+  const probe = pathToFileURL(join(buildRelease(), "dist/probe/node/index.js"));
+  const script = `(await import("${probe}")).gauge("pool_size").set(7); setInterval(() => {}, 1000)`;
+  const env = { PROCTRAIL_PROBE_SOCKET: socket, PROCTRAIL_PROBE_INTERVAL_MS: "200" };
+  const { pid } = killedAfterTest(startProgram([process.execPath, "--input-type=module", "--eval", script], env));
+  const sql = "SELECT pid, runtime, value FROM proctrail.runtime_samples WHERE metric = 'custom_pool_size'";
+  const row = await waitUntil("its gauge is stored", async () => (await queryOnce(url, sql))[0]);
+  expect(row).toEqual({ pid, runtime: "node", value: 7 });
 });
