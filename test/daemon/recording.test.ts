@@ -1,5 +1,5 @@
 import { execFileSync } from "node:child_process";
-import { writeFileSync } from "node:fs";
+import { symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import pidusage from "pidusage";
 import { expect, onTestFinished, test } from "vitest";
@@ -130,24 +130,20 @@ test("without privileges, a loop of short-lived children is credited to its appl
 
 test("a child that burns over many samples and then exits is counted once", async () => {
   const directory = scratchDirectory();
-  writeFileSync(
-    join(directory, "long-child.js"),
-    "while (Object.values(process.cpuUsage()).reduce((a, b) => a + b) < 2e6);",
-  );
-  writeFileSync(
-    join(directory, "long-parent.sh"),
-    `read go; "${process.execPath}" long-child.js; echo done; read stop`,
-  );
+  // On a busy machine its command line can come a sample late, so its application's name must not depend on that.
+  symlinkSync(process.execPath, join(directory, "long-child"));
+  const burn = "while (Object.values(process.cpuUsage()).reduce((a, b) => a + b) < 2e6);";
+  writeFileSync(join(directory, "long-parent.sh"), `read go; ./long-child -e '${burn}'; echo done; read stop`);
   const parent = startWorkload(["sh", "long-parent.sh"], { cwd: directory });
   const { ticks, cpuSecondsOf, one } = await record([], WITHOUT_PRIVILEGES);
   parent.child.stdin!.write("\n");
   await parent.nextLine();
   await ticks(2);
-  expect(
-    Math.abs((await cpuSecondsOf("long-child.js", "long-parent.sh")) - kernelCpu(parent.pid).children),
-  ).toBeLessThan(0.05);
-  expect(await cpuSecondsOf("long-child.js")).toBeGreaterThan(1);
-  expect((await one("SELECT ended_at FROM proctrail.processes WHERE app = 'long-child.js'")).ended_at).toBeInstanceOf(
+  expect(Math.abs((await cpuSecondsOf("long-child", "long-parent.sh")) - kernelCpu(parent.pid).children)).toBeLessThan(
+    0.05,
+  );
+  expect(await cpuSecondsOf("long-child")).toBeGreaterThan(1);
+  expect((await one("SELECT ended_at FROM proctrail.processes WHERE app = 'long-child'")).ended_at).toBeInstanceOf(
     Date,
   );
 });
