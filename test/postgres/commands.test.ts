@@ -103,7 +103,7 @@ test("with --strict-privileges, the collector's maintenance refuses that role to
   const { url, writerUrl } = await testDatabase();
   const query = (databaseUrl: string) => {
     const config: any = { databaseUrl, databasePasswordFile: null, strictPrivileges: true };
-    const database = openDatabase(config, console as any, "upkeep");
+    const database = openDatabase(config, console as any, "maintainOnSchedule");
     return database.query("SELECT").finally(() => database.close());
   };
   await expect(query(url)).rejects.toThrow("--strict-privileges refuses it");
