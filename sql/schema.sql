@@ -604,7 +604,9 @@ CREATE UNIQUE INDEX hot_ticks_pkey ON proctrail.hot_ticks USING btree (host_id, 
 
 CREATE TABLE proctrail.maintenance_state (
   is_only_row boolean NOT NULL,
-  raw_since timestamp with time zone NOT NULL
+  raw_since timestamp with time zone NOT NULL,
+  partitions_attached_at timestamp with time zone,
+  partitions_reloaded_at timestamp with time zone
 );
 
 CREATE UNIQUE INDEX maintenance_state_pkey ON proctrail.maintenance_state USING btree (is_only_row);

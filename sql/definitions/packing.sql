@@ -70,7 +70,9 @@ BEGIN
   IF cardinality(times) = 0 THEN
     is_done := true;
   ELSIF proctrail.create_partitions(proctrail.bucket(hour, '24 hours')) THEN
-    -- New partitions are committed before rows move into them, or a query that is being planned would miss those.
+    -- New partitions are committed, and known to every session, before rows move into them.
+    is_done := false;
+  ELSIF NOT proctrail.announce_partitions() THEN
     is_done := false;
   ELSE
     PERFORM proctrail.pack_ticks(host_key, times);

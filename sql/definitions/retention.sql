@@ -41,7 +41,54 @@ BEGIN
       ALTER TABLE proctrail.%2$I ATTACH PARTITION proctrail.%1$I FOR VALUES FROM (%3$L) TO (%4$L)
     $sql$, name, parent, day, day + interval '24 hours');
   END LOOP;
-  RETURN FOUND;
+  IF NOT FOUND THEN
+    RETURN false;
+  END IF;
+  UPDATE proctrail.maintenance_state SET partitions_attached_at = clock_timestamp();
+  RETURN true;
+END
+$$;
+
+-- Waits for the transactions that are using the partitioned tables, but for no more than 2 s after `since`. One that
+-- lasts longer is taken for a long query or a backup, which has its snapshot and still finds rows where they were.
+CREATE OR REPLACE FUNCTION proctrail.wait_for_readers(since timestamptz) RETURNS void
+LANGUAGE plpgsql AS $$
+DECLARE
+  deadline timestamptz := least(since, clock_timestamp()) + interval '2 seconds';
+  readers text[] := ARRAY(
+    SELECT l.virtualtransaction
+    FROM pg_locks l JOIN proctrail._partitioned_tables t ON l.relation = ('proctrail.' || t.parent)::regclass
+    WHERE l.database = (SELECT oid FROM pg_database WHERE datname = current_database()) AND l.pid <> pg_backend_pid());
+BEGIN
+  WHILE clock_timestamp() < deadline AND EXISTS (SELECT FROM pg_locks WHERE virtualtransaction = ANY (readers)) LOOP
+    PERFORM pg_sleep(0.02);
+  END LOOP;
+END
+$$;
+
+-- Gives true when every session knows of every partition, so that rows may move into them. After false, the caller
+-- commits and asks again. Attaching does not lock readers out, so they can miss a new partition in two ways:
+-- - A session that is listing the partitions at that moment may keep the old list until the table next changes.
+-- - A query gets its plan before its snapshot, and so can have the old partitions without the rows that have moved.
+CREATE OR REPLACE FUNCTION proctrail.announce_partitions() RETURNS boolean
+LANGUAGE plpgsql AS $$
+DECLARE
+  state proctrail.maintenance_state := (SELECT s FROM proctrail.maintenance_state s);
+  parent text;
+BEGIN
+  IF state.partitions_attached_at IS NOT NULL THEN
+    PERFORM proctrail.wait_for_readers(state.partitions_attached_at);
+    FOR parent IN SELECT t.parent FROM proctrail._partitioned_tables t LOOP
+      -- This changes nothing and blocks neither reads nor writes, but every session loads the table again.
+      EXECUTE format('ALTER TABLE proctrail.%I RESET (fillfactor)', parent);
+    END LOOP;
+    UPDATE proctrail.maintenance_state SET partitions_attached_at = NULL, partitions_reloaded_at = clock_timestamp();
+    RETURN false;
+  ELSIF state.partitions_reloaded_at IS NOT NULL THEN
+    PERFORM proctrail.wait_for_readers(state.partitions_reloaded_at);
+    UPDATE proctrail.maintenance_state SET partitions_reloaded_at = NULL;
+  END IF;
+  RETURN true;
 END
 $$;
 

@@ -34,6 +34,9 @@ CREATE TYPE proctrail.tick_input AS (
   column_counts jsonb
 );
 
+-- Where `announce_partitions` stands. Both are NULL when every session knows of every partition.
+ALTER TABLE proctrail.maintenance_state ADD partitions_attached_at timestamptz, ADD partitions_reloaded_at timestamptz;
+
 -- What the tables of version 10 hold. `make generate` compares the catalogue with the `stores` lines of all migrations.
 
 -- stores host: rollups of 300 s

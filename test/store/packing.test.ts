@@ -147,6 +147,9 @@ test("a packing that dies just before its commit leaves everything as it was", a
   expect(await storedSamples(reader, "test-host")).toEqual(expectedSamples(ticks));
 });
 
+const TICK_COUNTS = `(SELECT count(*) FROM proctrail.host_samples) AS raw,
+  (SELECT sum(interval_s) / 2 FROM proctrail.host_rollups WHERE resolution_s = 3600) AS rolled`;
+
 test("readers and repeated writes see each tick once while it is being packed", async () => {
   const { writer, writerUrl, read } = await openStore();
   const ticks = Array.from({ length: 60 }, (_, n) => tickAt(n + 1, { tsMs: BASE_MS - (n * HOUR_MS) / 2 }));
@@ -155,15 +158,72 @@ test("readers and repeated writes see each tick once while it is being packed", 
   const packing = runMaintenance(connectForTest(writerUrl)).finally(() => {
     isPacked = true;
   });
-  do {
-    const [counts, repeat] = await Promise.all([
-      read(`SELECT (SELECT count(*) FROM proctrail.host_samples) AS raw,
-        (SELECT sum(interval_s) / 2 FROM proctrail.host_rollups WHERE resolution_s = 3600) AS rolled`),
-      writer.write(ticks),
-    ]);
-    expect([counts, repeat.stored]).toEqual([[{ raw: 60, rolled: 60 }], 0]);
-  } while (!isPacked);
-  expect(await packing).toMatchObject({ packedTicks: 60, problems: [] });
+  const readAndWriteMeanwhile = async () => {
+    do {
+      const [counts, repeat] = await Promise.all([read(`SELECT ${TICK_COUNTS}`), writer.write(ticks)]);
+      expect([counts, repeat.stored]).toEqual([[{ raw: 60, rolled: 60 }], 0]);
+    } while (!isPacked);
+  };
+  const [report] = await Promise.all([packing, readAndWriteMeanwhile()]);
+  expect(report).toMatchObject({ packedTicks: 60, problems: [] });
+});
+
+test.each([
+  ["an earlier day, made by packing", () => BASE_MS],
+  ["today, made ahead of packing", () => Date.now()],
+])("a query that was planned before the partitions of %s, still sees every tick", async (_, time) => {
+  const { db, url, writer, read, pack } = await openStore();
+  await writer.write([tickAt(1, { tsMs: time() })]);
+  // Postgres calls an immutable function while it plans, here after it has listed the partitions.
+  await db.query(`CREATE FUNCTION public.stall() RETURNS boolean LANGUAGE plpgsql IMMUTABLE
+    AS 'BEGIN PERFORM pg_advisory_xact_lock(1); RETURN true; END'`);
+  const isWaitingIn = async (event: string) => {
+    const sql = "SELECT FROM pg_stat_activity WHERE datname = current_database() AND wait_event = $1";
+    return (await db.query(sql, [event])).length > 0;
+  };
+  const gate = connectForTest(url);
+  await gate.query("SELECT pg_advisory_lock(1)");
+  const reading = read(`SELECT ${TICK_COUNTS}, (SELECT public.stall())`);
+  await waitUntil("the query stalls in planning", () => isWaitingIn("advisory"));
+
+  let isPacked = false;
+  const packing = pack().finally(() => {
+    isPacked = true;
+  });
+  await waitUntil("packing waits or is done", () => isPacked || isWaitingIn("PgSleep"));
+  await gate.query("SELECT pg_advisory_unlock(1)");
+  expect(await Promise.all([reading, packing])).toMatchObject([[{ raw: 1, rolled: 1 }], { packedTicks: 1 }]);
+});
+
+test("a session that was listing the partitions while one was attached still sees every tick", async () => {
+  const { db, url, writer, pack } = await openStore();
+  await db.query("SELECT proctrail.prepare_partitions()");
+  await writer.write([tickAt(1)]);
+  const session = connectForTest(url);
+  // This caches all that the next query needs but the table's partitions. It lists those, and then waits for pg_class.
+  await session.query("SELECT FROM proctrail.host_chunks; SELECT FROM ONLY proctrail.packed_ticks");
+  const { listing } = await db.transaction(async (attaching) => {
+    await attaching.query("SELECT proctrail.create_partitions($1)", [new Date(BASE_MS)]);
+    await attaching.query("LOCK TABLE pg_class");
+    const listing = session.query("SELECT FROM proctrail.packed_ticks");
+    const waiting = "SELECT FROM pg_locks WHERE pg_backend_pid() = ANY (pg_blocking_pids(pid))";
+    await waitUntil("the session waits", async () => (await attaching.query(waiting)).length > 0);
+    return { listing };
+  });
+  await listing;
+  expect(await pack()).toMatchObject({ packedTicks: 1 });
+  expect(await session.query(`SELECT ${TICK_COUNTS}`)).toEqual([{ raw: 1, rolled: 1 }]);
+});
+
+test("a backup delays packing into new partitions, but does not prevent it", async () => {
+  const { db, writer, reader, pack } = await openStore();
+  const ticks = [tickAt(1), tickAt(2, { tsMs: BASE_MS + HOUR_MS })];
+  await writer.write(ticks);
+  await db.transaction(async (backup) => {
+    await backup.query("LOCK TABLE proctrail.packed_ticks, proctrail.host_chunks IN ACCESS SHARE MODE");
+    expect(await pack()).toMatchObject({ packedTicks: 2 });
+  });
+  expect(await storedSamples(reader, "test-host")).toEqual(expectedSamples(ticks));
 });
 
 test("a view filtered by host and time unpacks only the rows that it returns", async () => {

@@ -5,6 +5,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import type { Queryable } from "../../collector/postgres/database.js";
+import { runMaintenance } from "../../collector/store/maintenance.js";
 import { migrate } from "../../collector/store/migrate.js";
 import { readFittingColumns } from "../../collector/store/schema/stored-columns.js";
 import { TickWriter } from "../../collector/store/tick-writer.js";
@@ -201,9 +202,7 @@ describe.each([
     await migrate(db, schema);
     const writer = await fittingWriter(db);
     await writer.write([busyTick(1), busyTick(2)]);
-    await db.query(
-      "SELECT proctrail.pack_hour(host_id, hour, true) FROM proctrail.due_hours(true), generate_series(1, 2)",
-    );
+    await runMaintenance(db, { packAll: true });
     await writer.write([busyTick(3)]);
     const tables = await db.query<any>(`SELECT oid::regclass::text AS name FROM pg_class
       WHERE relnamespace = 'proctrail'::regnamespace AND relkind = 'r' AND relname ~ '_records$|^hot_ticks$|_\\d{8}$'`);
